@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+SPECS := $(wildcard configs/*.yaml)
+SOURCES := $(shell find simrun -name '*.py')
+
+.PHONY: demo test lint regress batch bench
+
+demo: $(VENV)/.installed
+	$(BIN)/simrun run configs/ambulance_steady.yaml
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n auto
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+regress: $(VENV)/.installed
+	$(BIN)/simrun run --quiet $(SPECS)
+
+batch: $(SPECS:configs/%.yaml=results/%/result.json)
+
+results/%/result.json: configs/%.yaml $(SOURCES) | $(VENV)/.installed
+	$(BIN)/simrun run $<
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,36 @@
+"""The `simrun` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+from typing import Annotated
+
+import typer
+
+import simrun
+from simrun.cli import check, list_plugins, run
+from simrun.cli.failures import guarded
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("run")(guarded(run.run))
+app.command("check")(guarded(check.check))
+app.command("list")(guarded(list_plugins.list_plugins))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"simrun {simrun.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _simrun(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Run stochastic simulation experiments from a YAML spec, with intervals that hold."""
+
+
+def main() -> None:
+    # The matrices are small and the workers are processes, so BLAS threads would only compete with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app(prog_name="simrun")

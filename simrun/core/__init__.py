@@ -1,0 +1,1 @@
+"""Private. What every layer shares: errors, spec sections, plugin lookup and compilation."""

@@ -1,0 +1,63 @@
+"""Compilation with numba, cached on disk.
+
+numba checks only a function's own file, so an edited helper would leave its callers in other files
+stale. The cache folder is therefore named after a module's source and that of the compiled helpers
+it imports. It lies outside the package, which may be read-only.
+"""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    homes = {getattr(value, "__module__", None) for value in vars(module).values()}
+    for home in sorted(home for home in homes if isinstance(home, str) and "kernel" in home):
+        if home != module_name and home.startswith("simrun."):
+            digest.update(_fingerprint(home).encode())
+    return digest.hexdigest()[:16]
+
+
+def _cache_root() -> Path:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "simrun"
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_root() / _fingerprint(function.__module__))
+    try:
+        dispatcher.enable_caching()
+    except (RuntimeError, AttributeError):
+        pass  # No folder is writable, or NUMBA_DISABLE_JIT is set: run without a cache.
+    finally:
+        numba.config.CACHE_DIR = previous
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function. It may not allocate: without reference counts, arrays pass for free."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile a function whose sums may be reordered, so that they use vector instructions."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "nsz"})

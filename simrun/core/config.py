@@ -1,0 +1,170 @@
+"""The base of every section of a spec, and the types of its values."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from simrun.core.errors import InputError, KeyPath, Problem, brief, unknown
+
+NUMBER_PATTERN = r"(?:\d+(?:_\d+)*(?:\.(?:\d+(?:_\d+)*)?)?|\.\d+)(?:[eE][-+]?\d+)?"
+_SIGNED_NUMBER = re.compile(rf"([-+]?{NUMBER_PATTERN}) *(%?)", re.ASCII)
+_LARGEST = 1e100  # Leaves room to square a value and sum the squares.
+
+
+class WrittenInt(int):
+    """A number that remembers its spelling, for places where text is due."""
+
+    text: str
+
+
+class WrittenFloat(float):
+    """As WrittenInt."""
+
+    text: str
+
+
+def parse_number(value: object) -> float:
+    """A finite number, which may be written 1e6, 1_000 or 95%."""
+    if isinstance(value, str) and (match := _SIGNED_NUMBER.fullmatch(value.strip())):
+        value = float(match[1]) / (100 if match[2] else 1)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"must be a number, not {brief(value)}")
+    if not abs(value) <= _LARGEST:
+        raise InputError(f"must be a finite number of size at most {_LARGEST:g}")
+    return float(value)
+
+
+def parse_whole(value: object) -> int:
+    number = parse_number(value)
+    if not number.is_integer():
+        raise InputError(f"must be a whole number, not {brief(value)}")
+    return int(value) if isinstance(value, int) else int(number)
+
+
+def parse_text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return getattr(value, "text", str(value))
+    if not isinstance(value, str):
+        raise InputError(f"must be text, not {brief(value)}")
+    return value
+
+
+def lower_case(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(parse_number)]
+Positive = Annotated[Number, Field(ge=1 / _LARGEST)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+Fraction = Annotated[Number, Field(gt=0, lt=1)]
+Whole = Annotated[int, BeforeValidator(parse_whole), Field(ge=0)]
+Count = Annotated[Whole, Field(ge=1, le=10**15)]
+Text = Annotated[str, BeforeValidator(parse_text)]
+AnyCase = BeforeValidator(lower_case)
+
+
+class Config(BaseModel):
+    """A validated, immutable section of a spec, whose errors speak the user's language."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _explain_errors(cls, data: Any, handler: Callable[[Any], Self]) -> Self:
+        try:
+            return handler(data)
+        except ValidationError as error:
+            raise InputError(_problems(error, cls)) from None
+
+    @classmethod
+    def read(cls, data: object) -> Self:
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError(_problems(error, cls)) from None
+
+    @classmethod
+    def spec_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    def as_spec(self) -> Any:
+        """Plain data that reads back to an equal section, with the defaults filled in."""
+        values = (getattr(self, name) for name in type(self).model_fields)
+        pairs = zip(self.spec_keys(), values, strict=True)
+        return {key: plain(value) for key, value in pairs if value is not None}
+
+    def require_one_of(self, *forms: str) -> None:
+        """Check that the keys given are exactly one of the forms, each written like "mean sd"."""
+        keys = dict.fromkeys(key for form in forms for key in form.split())
+        given = [key for key in keys if getattr(self, key) is not None]
+        if set(given) not in [set(form.split()) for form in forms]:
+            choices = ", or ".join(form.replace(" ", " with ") for form in forms)
+            raise InputError(f"needs {choices}; it has {' and '.join(given) or 'none of these'}")
+
+
+def plain(value: Any) -> Any:
+    """A section's value as strict JSON data."""
+    if isinstance(value, Config):
+        return value.as_spec()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return "inf" if value == math.inf else value
+
+
+Section = TypeVar("Section", bound=Config)
+
+
+def read_typed(data: object, kind: str, names: Iterable[str], load: Callable[[str], type[Section]]) -> Section:
+    """Validate a mapping as the class that its `type` key names."""
+    if not isinstance(data, dict) or "type" not in data:
+        found = "has no type" if isinstance(data, dict) else f"must be a mapping with a type, not {brief(data)}"
+        raise InputError(f"{found}. The {kind} types: {', '.join(names)}.")
+    name = lower_case(data["type"])
+    if not isinstance(name, str) or name not in names:
+        raise InputError(unknown(f"{kind} type", data["type"], names), "type")
+    return load(name).read(data | {"type": name})
+
+
+def _problems(error: ValidationError, section: type[Config]) -> list[Problem]:
+    problems: list[Problem] = []
+    for fault in error.errors(include_url=False):
+        path: KeyPath = tuple(key for key in fault["loc"] if key != "[key]")
+        cause = fault.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            problems += InputError(cause.problems, *path).problems
+        else:
+            problems.append(Problem(_message(fault, section), path))
+    return problems
+
+
+def _message(fault: Any, section: type[Config]) -> str:
+    kind, value, context = fault["type"], fault["input"], fault.get("ctx", {})
+    if kind == "extra_forbidden":
+        return unknown("key", fault["loc"][-1], section.spec_keys())
+    if kind == "missing":
+        field = section.model_fields.get(fault["loc"][-1])
+        return "is required" + (f". {field.description}" if field and field.description else "")
+    if kind == "literal_error":
+        return unknown("value", value, re.findall(r"'([^']*)'", context["expected"]))
+    if kind in ("too_short", "too_long"):
+        limit = context.get("min_length", context.get("max_length"))
+        side = "least" if kind == "too_short" else "most"
+        return f"must have at {side} {limit:,} {'entry' if limit == 1 else 'entries'}"
+    if context.get("ge") == 1 / _LARGEST:
+        return f"must be greater than 0, not {brief(value)}"
+    shapes = {"model_type": "a mapping", "dict_type": "a mapping", "list_type": "a list", "tuple_type": "a list"}
+    if kind in shapes:
+        return f"must be {shapes[kind]}, not {brief(value)}"
+    return f"{fault['msg'].replace('Input should', 'must')}, not {brief(value)}"

@@ -1,0 +1,79 @@
+"""The two ways a command fails: bad input (exit 2) and a failed run (exit 3)."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+KeyPath = tuple[str | int, ...]
+_MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input, at a path of keys. `place` is its file and line, once known."""
+
+    message: str
+    path: KeyPath = ()
+    place: str = ""
+
+    def __str__(self) -> str:
+        parts = (self.place, ".".join(map(str, self.path)), self.message)
+        return ": ".join(part for part in parts if part)
+
+
+class InputError(ValueError):
+    """Bad input. As a ValueError it can be raised inside a pydantic validator."""
+
+    def __init__(self, problems: str | Iterable[Problem], *path: str | int) -> None:
+        found = [Problem(problems)] if isinstance(problems, str) else problems
+        self.problems = [replace(problem, path=path + problem.path) for problem in found]
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class RunError(RuntimeError):
+    """A valid spec could not be run to its end."""
+
+
+class Problems:
+    """Gathers the faults of independent checks, so that the user sees them all at once."""
+
+    def __init__(self) -> None:
+        self.found: list[Problem] = []
+
+    def add(self, message: str, *path: str | int) -> None:
+        self.found.append(Problem(message, path))
+
+    @contextmanager
+    def at(self, *path: str | int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.found += InputError(error.problems, *path).problems
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(dict.fromkeys(self.found))
+
+
+def brief(value: object) -> str:
+    """A user's value, short enough to quote in a message."""
+    if isinstance(value, dict | list):
+        return "a mapping" if isinstance(value, dict) else "a list"
+    if value is None or isinstance(value, bool):
+        return {None: "an empty value", True: "true", False: "false"}[value]
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(kind: str, name: object, allowed: Iterable[str]) -> str:
+    """The message for a name that is not allowed, with the nearest one that is."""
+    names = list(allowed)
+    by_case = {known.lower(): known for known in names}
+    nearest = get_close_matches(str(name)[:100].lower(), by_case, n=1, cutoff=0.55)
+    hint = f" Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
+    return f"unknown {kind} {brief(name)}.{hint} Allowed: {listed or 'none'}."

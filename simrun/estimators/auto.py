@@ -1,0 +1,5 @@
+from simrun.estimators.batch_means import BatchMeans
+
+
+class Auto(BatchMeans):
+    pass

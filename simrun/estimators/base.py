@@ -1,0 +1,117 @@
+"""What every estimator is."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from simrun.core.config import AnyCase, Config, Count, Fraction, Positive, Text, as_list, lower_case, parse_whole
+from simrun.core.errors import InputError, brief
+from simrun.estimators.job import Job, Outcome, Workplace
+from simrun.measures.syntax import Node
+from simrun.models.protocols import Model
+
+Technique = Annotated[Literal["control_variates", "antithetic", "conditional", "discrete_time", "littles_law"], AnyCase]
+
+
+def _read_warmup(value: object) -> int | str:
+    if lower_case(value) == "auto":
+        return "auto"
+    with suppress(InputError):
+        if 0 <= (steps := parse_whole(value)) <= 10**15:
+            return steps
+    raise InputError(f"must be a whole number of steps or auto, not {brief(value)}")
+
+
+Warmup = Annotated[int | Literal["auto"], PlainValidator(_read_warmup)]
+DEFAULT_PRECISION = 0.01
+DEFAULT_MAX_SECONDS = 60.0
+
+
+class Estimator(Config):
+    type: str
+    name: Text | None = Field(None, min_length=1, description="The label in the results; by default the type.")
+
+    @property
+    def label(self) -> str:
+        return self.name or self.type
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        """Why no estimator of this type can serve the model, or None."""
+        return None
+
+    def check(self, model: Model, measures: Mapping[str, Node]) -> None:
+        """Raise InputError if these settings do not suit the model or the measures."""
+
+    @abstractmethod
+    def run(self, job: Job, workplace: Workplace) -> Outcome: ...
+
+    def spreads(self, model: Model) -> bool:
+        """Whether one run can keep several workers busy."""
+        return False
+
+    def likely_steps(self, steps_per_tick: float, steps_per_cycle: float) -> float:
+        """The order of the run's length, which sets the width of histogram bins."""
+        return 1e6
+
+    @property
+    def techniques(self) -> list[str]:
+        return []
+
+    def as_spec(self) -> dict[str, object]:
+        return super().as_spec() | {"name": self.label}
+
+
+class SamplingEstimator(Estimator):
+    """An estimator that simulates until a length, a time budget or a precision is reached."""
+
+    lengths: ClassVar[tuple[str, ...]]
+
+    seconds: Positive | None = Field(None, description="Run for this much computer time.")
+    precision: Fraction | None = Field(None, description="Run until each half-width is this share of its estimate.")
+    half_width: Positive | None = Field(None, description="Run until each half-width is this small.")
+    max_steps: Count | None = Field(None, description="A cap on a run to a precision or half-width.")
+    max_seconds: Positive | None = Field(None, description="Another such cap; 60 by default.")
+    variance_reduction: Annotated[list[Technique], BeforeValidator(as_list)] = Field([])
+
+    @model_validator(mode="after")
+    def _check_one_end(self) -> Self:
+        ends = [key for key in (*self.lengths, "seconds") if getattr(self, key) is not None]
+        ends += ["precision" if self.precision else "half_width"] if self.precision or self.half_width else []
+        if len(ends) > 1:
+            raise InputError(f"give one way to end the run, not {' and '.join(ends)}", ends[1])
+        for cap in ("max_steps", "max_seconds"):
+            if getattr(self, cap) is not None and not self.is_sequential:
+                raise InputError("caps a run to a precision or half_width, and this is not one", cap)
+        return self
+
+    @property
+    def is_sequential(self) -> bool:
+        return all(getattr(self, key) is None for key in (*self.lengths, "seconds"))
+
+    @property
+    def relative_goal(self) -> float | None:
+        return self.precision or (DEFAULT_PRECISION if self.is_sequential and not self.half_width else None)
+
+    @property
+    def techniques(self) -> list[str]:
+        return list(self.variance_reduction)
+
+    def likely_steps(self, steps_per_tick: float, steps_per_cycle: float) -> float:
+        steps = getattr(self, "steps", None)
+        if replications := getattr(self, "replications", None):
+            return replications * (steps or steps_per_tick)
+        if cycles := getattr(self, "cycles", None):
+            return cycles * steps_per_cycle
+        # A bin at the peak holds about n^(2/3) values, so its relative error is n^(−1/3).
+        return steps or (min((2 / self.relative_goal) ** 3, 1e9) if self.relative_goal else 1e7)
+
+    def as_spec(self) -> dict[str, object]:
+        spec = super().as_spec()
+        if self.is_sequential:
+            spec["max_seconds"] = self.max_seconds or DEFAULT_MAX_SECONDS
+            spec |= {"precision": self.relative_goal} if self.relative_goal else {}
+        return spec

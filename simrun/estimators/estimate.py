@@ -1,0 +1,50 @@
+"""One measure's estimate, able to give its interval at any confidence."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simrun.core.arrays import Flags, Floats
+from simrun.measures.linear import Linear
+from simrun.stats.intervals import critical_value, fieller, skew_adjusted
+
+
+@dataclass
+class Estimate:
+    """Each array has one entry for each point of the measure."""
+
+    linear: Linear
+    std_error: Floats
+    df: Floats | float
+    independent: float
+    """How many independent looks the run had at an event that it never saw."""
+    skewness: Floats | float = 0.0
+    ratio_moments: tuple[Floats, Floats] | None = None
+    """For Crane and Iglehart's interval: the covariance with the denominator, and its relative variance."""
+    warnings: dict[str, Flags] = field(default_factory=dict)
+
+    @property
+    def value(self) -> Floats:
+        return self.linear.value
+
+    def warn(self, code: str, where: Flags | bool = True) -> None:
+        if np.any(where):
+            self.warnings[code] = self.warnings.get(code, False) | np.broadcast_to(where, self.value.shape)
+
+    def codes(self, point: int) -> list[str]:
+        return [code for code, where in self.warnings.items() if where[point]]
+
+    def bounds(self, confidence: float) -> tuple[Floats, Floats]:
+        linear = self.linear
+        with np.errstate(all="ignore"):
+            t = critical_value(confidence, self.df)
+            if self.ratio_moments is None:
+                below, above = (self.std_error * side for side in skew_adjusted(t, np.asarray(self.skewness)))
+            else:
+                below, above = fieller(t, self.std_error**2, *self.ratio_moments)
+            # The binomial bound for no successes (Clopper and Pearson).
+            unseen = linear.unseen * (1 - ((1 - confidence) / 2) ** (1 / self.independent))
+            below, above = below + np.minimum(unseen, 0), above + np.maximum(unseen, 0)
+            ends = (linear.warp(side) if linear.warp else self.value + side for side in (below, above))
+            lower, upper = (np.clip(end, *linear.limits) for end in ends)
+        return lower, upper

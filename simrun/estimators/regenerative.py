@@ -1,0 +1,102 @@
+"""The `regenerative` plugin."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from simrun.core.arrays import Floats
+from simrun.core.config import AnyCase, Count, Positive
+from simrun.estimators.analysis import estimate_all
+from simrun.estimators.base import SamplingEstimator
+from simrun.estimators.blocks import Blocks
+from simrun.estimators.collector import ENDLESS, Collector
+from simrun.estimators.estimate import Estimate
+from simrun.estimators.job import Job, Outcome, Workplace
+from simrun.estimators.samplers import INDEPENDENT_BLOCKS, Units
+from simrun.estimators.stopping import finish, run_open_ended
+from simrun.estimators.trust import judge_independent
+from simrun.measures.linear import Linear
+from simrun.measures.plan import Measure
+from simrun.measures.terms import OBSERVATIONS
+from simrun.models.protocols import MarksRegenerations, Model
+from simrun.stats.variance import independent
+
+_INTERVALS = {"crane_iglehart": "Crane-Iglehart", "delta": "delta-method", "jackknife": "jackknife"}
+
+
+class Regenerative(SamplingEstimator):
+    """Cut the run where the model starts afresh, which gives independent cycles and needs no warm-up.
+
+    For r = E[Y] / E[α] over n cycles, `crane_iglehart` keeps each r with |Ȳ − rᾱ| ≤ z s(Y − rα) / √n
+    (Crane and Iglehart 1974, interval 2); `delta` is r̂ ± t s(Y − r̂α) / (ᾱ√n) (Glynn and Iglehart
+    1988, section 5); and `jackknife` averages n r̂ − (n − 1) r̂₋ᵢ, which removes the 1/n bias.
+    """
+
+    lengths: ClassVar[tuple[str, ...]] = ("cycles", "steps", "time")
+
+    type: str = "regenerative"
+    cycles: Count | None = Field(None, description="Run this many cycles.")
+    steps: Count | None = Field(None, description="Use the cycles completed in this many steps.")
+    time: Positive | None = Field(None, description="Use the cycles completed in this much simulated time.")
+    interval: Annotated[Literal["crane_iglehart", "delta", "jackknife"], AnyCase] = Field(
+        "crane_iglehart", description="Crane and Iglehart's is for ratios; other measures get delta."
+    )
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        if model.terminating:
+            return "it needs one long run, and this model's runs end"
+        if not isinstance(model, MarksRegenerations):
+            return "the model marks no regenerations"
+        return model.obstacle_to_regeneration()
+
+    def spreads(self, model: Model) -> bool:
+        return not (self.steps or self.time)
+
+    def run(self, job: Job, workplace: Workplace) -> Outcome:
+        analyse = partial(self.analyse, job)
+        if self.steps or self.time:
+            blocks = Blocks(job.plan.terms.width, INDEPENDENT_BLOCKS)
+            path = Collector(job, job.streams, blocks, cycles=True, timed=self.time is not None)
+            path.run(steps=self.steps or ENDLESS, time=self.time or math.inf, report=workplace.report)
+            return finish(path, analyse)
+        units = Units(job, workplace, self.cycles, cycles=True)
+        if self.cycles is None:
+            return run_open_ended(self, job, units, analyse, workplace, least=128)
+        units.extend(self.cycles, workplace.report)
+        return finish(units, analyse)
+
+    def analyse(self, job: Job, blocks: Floats) -> Outcome:
+        cycles = int(blocks[:, OBSERVATIONS].sum())
+        estimates = estimate_all(job.plan, blocks, partial(self.estimate, cycles), "too_few_cycles")
+        if self.interval == "jackknife" and len(blocks) > 1:
+            for measure, estimate in zip(job.plan.measures, estimates, strict=True):
+                _jackknife(measure, estimate, blocks)
+        return Outcome(estimates, f"{cycles:,} regeneration cycles, {_INTERVALS[self.interval]} interval")
+
+    def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
+        variance, df = independent(series)
+        estimate = Estimate(linear, np.sqrt(variance), df, independent=cycles)
+        if self.interval == "crane_iglehart" and linear.denominator is not None:
+            shares = linear.denominator
+            estimate.ratio_moments = independent(series, shares).variance, independent(shares).variance
+            estimate.df = math.inf
+        judge_independent(estimate, series, "too_few_cycles")
+        return estimate
+
+
+def _jackknife(measure: Measure, estimate: Estimate, blocks: Floats) -> None:
+    """Leave out each block in turn. A quantile is not smooth enough for that, and keeps its interval."""
+    if estimate.linear.warp or not np.isfinite(estimate.std_error).all():
+        return
+    count, others = len(blocks), measure.read(blocks.sum(axis=0) - blocks).value
+    if not np.isfinite(others).all():
+        estimate.warn("too_few_cycles")
+        return
+    value = estimate.value - (count - 1) * (others - estimate.value).mean(axis=0)
+    estimate.linear = replace(estimate.linear, value=np.clip(value, *estimate.linear.limits))
+    estimate.std_error = np.where(estimate.std_error > 0, np.sqrt((count - 1) * others.var(axis=0)), 0)

@@ -1,0 +1,115 @@
+"""Sources of block sums that can be extended: one long path, or independent work units."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from simrun.core.arrays import Floats
+from simrun.estimators.blocks import Blocks
+from simrun.estimators.collector import ENDLESS, Collector
+from simrun.estimators.job import Job, Workplace
+from simrun.measures.terms import OBSERVATIONS
+
+Report = Callable[[float], None]
+_STEPS_PER_UNIT = 2**19
+# Up to this many, each independent observation is a block of its own.
+INDEPENDENT_BLOCKS = 4096
+
+
+def ladder(count: float) -> int:
+    """The first rung above `count` of a fixed ladder of run lengths, eight to a doubling."""
+    spacing = 1 << max(int(count).bit_length() - 4, 0)
+    return (int(count) // spacing + 1) * spacing
+
+
+class Tallied(Protocol):
+    blocks: Blocks
+    count: int
+    steps: int
+
+
+class Sampler(Tallied, Protocol):
+    def extend(self, count: int, report: Report) -> None:
+        """Go on until there are `count` observations in all."""
+
+
+class Path(Collector):
+    def extend(self, count: int, report: Report) -> None:
+        self.run(count, report=report)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A steady-state replication: a warm-up, and then so many steps or so much time."""
+
+    warmup: int
+    steps: int | None
+    time: float | None
+
+
+class _Unit(NamedTuple):
+    job: Job
+    start: int
+    stop: int
+    whole: int
+    parts: int
+    cycles: bool
+    stretch: Stretch | None
+
+
+def _run_unit(unit: _Unit) -> tuple[int, Floats, int, int]:
+    job, width = unit.job, unit.job.plan.terms.width
+    capacity = (unit.stop - unit.start) * unit.parts // unit.whole + 2
+    blocks = Blocks(width, capacity, unit.whole, unit.parts, unit.start)
+    if unit.stretch is None:
+        collector = Collector(job, job.streams.of_unit(unit.start), blocks, cycles=unit.cycles, start=unit.start)
+        collector.run(unit.stop)
+        return blocks.first, blocks.sums, collector.steps, unit.stop
+    steps, stretch = 0, unit.stretch
+    for replication in range(unit.start, unit.stop):
+        one = Blocks(width, 1, ENDLESS)
+        path = Collector(job, job.streams.of_unit(replication), one, timed=stretch.time is not None)
+        path.skip(stretch.warmup)
+        path.run(stretch.steps or ENDLESS, time=stretch.time or math.inf)
+        sums = one.sums.sum(axis=0, keepdims=True)
+        sums[0, OBSERVATIONS] = 1
+        blocks.add(blocks.index(replication), sums)
+        steps += path.steps
+    return blocks.first, blocks.sums, steps, unit.stop
+
+
+class Units:
+    """Replications or cycles. A unit's streams are addressed by the number of its first observation."""
+
+    def __init__(
+        self,
+        job: Job,
+        workplace: Workplace,
+        total: int | None,
+        *,
+        cycles: bool = False,
+        stretch: Stretch | None = None,
+        capacity: int = INDEPENDENT_BLOCKS,
+    ) -> None:
+        self._job, self._workplace, self._cycles, self._stretch = job, workplace, cycles, stretch
+        cost = job.steps_per_cycle if cycles else job.steps_per_tick + 1
+        if stretch:
+            cost = stretch.warmup + (stretch.steps or _STEPS_PER_UNIT) + 10_000
+        # Each unit of cycles discards one, so it should hold many.
+        self._unit_size = max(1 << int(math.log2(max(_STEPS_PER_UNIT / cost, 1))), 32 if cycles else 1)
+        self.blocks = Blocks.sized_for(job.plan.terms.width, capacity, total)
+        self.count = self.steps = 0
+
+    def extend(self, count: int, report: Report) -> None:
+        self.blocks.make_room(count)
+        for first, sums, steps, stop in self._workplace.map(_run_unit, self._units(self.count, count)):
+            self.blocks.add(first, sums)
+            self.steps, self.count = self.steps + steps, stop
+            report(stop / count)
+
+    def _units(self, start: int, count: int) -> Iterator[_Unit]:
+        while start < count:
+            stop = min((start // self._unit_size + 1) * self._unit_size, count)
+            yield _Unit(self._job, start, stop, self.blocks.whole, self.blocks.parts, self._cycles, self._stretch)
+            start = stop

@@ -1,0 +1,112 @@
+"""The ways to end a run (Glynn and Iglehart 1988, sections 4 and 5)."""
+
+import math
+from collections.abc import Callable
+from time import perf_counter
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.estimators.base import DEFAULT_MAX_SECONDS, SamplingEstimator
+from simrun.estimators.estimate import Estimate
+from simrun.estimators.job import Job, Outcome, Workplace
+from simrun.estimators.samplers import Sampler, Tallied, ladder
+from simrun.estimators.warnings import KEEP_GOING
+
+Analysis = Callable[[Floats], Outcome]
+
+# A run that stops the moment its interval is narrow enough stops most often after a calm stretch,
+# where the estimate and its variance are both too low. So the goal must hold again this much later.
+_CONFIRMATION = 1.3
+_FASTEST_GROWTH = 4
+
+
+def finish(sampler: Tallied, analyse: Analysis) -> Outcome:
+    outcome = analyse(sampler.blocks.sums)
+    outcome.steps, outcome.observations = sampler.steps, sampler.count
+    return outcome
+
+
+def run_open_ended(
+    estimator: SamplingEstimator, job: Job, sampler: Sampler, analyse: Analysis, workplace: Workplace, least: int
+) -> Outcome:
+    """Run for `seconds`, or to a precision. `least` observations come before the first look."""
+    budget = _Budget(estimator, sampler, least)
+    if estimator.seconds:
+        while budget.extend(_FASTEST_GROWTH * sampler.count, lambda _: workplace.report(budget.spent())):
+            pass
+        return finish(sampler, analyse)
+    target, needed, was_met = float(least), math.inf, False
+
+    def report(_: float) -> None:
+        workplace.report(max(sampler.count / needed, budget.spent()))
+
+    while budget.extend(target, report):
+        outcome = finish(sampler, analyse)
+        shortfall = max(_shortfalls(estimator, job, outcome), default=0.0)
+        if shortfall <= 1 and was_met:
+            return outcome
+        was_met = shortfall <= 1
+        needed = sampler.count * max(shortfall, 1) * _CONFIRMATION
+        growth = _CONFIRMATION if was_met else min(max(0.8 * shortfall, 1), _FASTEST_GROWTH)
+        target = ladder(sampler.count * growth)
+    outcome = finish(sampler, analyse)
+    for estimate, shortfall in zip(outcome.estimates, _shortfalls(estimator, job, outcome), strict=True):
+        estimate.warn("cap_reached", shortfall > 1)
+    if not any("cap_reached" in estimate.warnings for estimate in outcome.estimates):
+        for estimate in outcome.estimates:
+            estimate.warn("cap_reached")
+    return outcome
+
+
+def _shortfalls(estimator: SamplingEstimator, job: Job, outcome: Outcome) -> list[float]:
+    pairs = zip(job.plan.measures, outcome.estimates, strict=True)
+    return [0.0 if measure.is_aside else shortfall(estimator, one, job.confidence) for measure, one in pairs]
+
+
+def shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: float) -> float:
+    """How many times longer the run should be for this measure. A curve is judged against its peak."""
+    if "not_finite" in estimate.warnings:
+        return 0.0  # No length will help.
+    lower, upper = estimate.bounds(confidence)
+    sizes, half_widths = np.abs(estimate.value), (upper - lower) / 2
+    unseen = np.broadcast_to(np.not_equal(estimate.linear.unseen, 0), sizes.shape)
+    if sizes.size > 1 and not unseen.all():
+        half_widths = half_widths[~unseen]
+    if not np.isfinite(half_widths).all():
+        return math.inf
+    goal = max((estimator.relative_goal or 0) * sizes.max(), estimator.half_width or 0)
+    widest = float(half_widths.max())
+    factor = 0.0 if widest == 0 else (widest / goal) ** 2 if goal > 0 else math.inf
+    # On a curve, the far tails always rest on few events; the run waits only for the least certain point.
+    point = int(np.argmax(np.where(unseen, -1, upper - lower)))
+    return max(factor, 1.5) if KEEP_GOING.intersection(estimate.codes(point)) else factor
+
+
+class _Budget:
+    """Extends a run no further than its caps allow, judging costs by the run so far."""
+
+    def __init__(self, estimator: SamplingEstimator, sampler: Sampler, least: int) -> None:
+        self._sampler, self._least, self._started = sampler, least, perf_counter()
+        self._seconds = estimator.seconds or estimator.max_seconds or DEFAULT_MAX_SECONDS
+        self._steps, self._skipped = estimator.max_steps or math.inf, sampler.steps
+
+    def spent(self) -> float:
+        return max((perf_counter() - self._started) / self._seconds, self._sampler.steps / self._steps)
+
+    def extend(self, target: float, report: Callable[[float], None]) -> bool:
+        """Returns whether the target was reached within the caps."""
+        sampler, target = self._sampler, max(int(target), self._least)
+        if not sampler.count:
+            # A few observations first, in case each is long.
+            sampler.extend(max(2, min(self._least // 64, int(min(self._steps, 1e9)))), report)
+        while sampler.count < target:
+            elapsed = perf_counter() - self._started
+            by_time = sampler.count * (self._seconds - elapsed) / elapsed
+            by_steps = (self._steps - sampler.steps) * sampler.count / max(sampler.steps - self._skipped, 1)
+            if by_time < max(1, sampler.count / 100) or by_steps < 1:
+                return False
+            stop = min(target, 8 * sampler.count, sampler.count + by_steps)
+            # Where the clock binds, half the time left is used at once, as the pace may change.
+            sampler.extend(int(stop if stop <= sampler.count + by_time else sampler.count + 1 + by_time / 2), report)
+        return True

@@ -1,0 +1,23 @@
+"""The warning codes, and what to do about each."""
+
+WARNINGS = {
+    "run_too_short": "The run is too short for its correlation or skew, so the interval may miss more often than "
+    "it says. Run longer, or set a precision and let the run choose its length.",
+    "too_few_cycles": "There are too few regeneration cycles for the interval to hold. Run more cycles, or use auto.",
+    "drifting": "The path had not settled by the end of the run. Check that the model is stable, then run longer "
+    "or start nearer to the steady state.",
+    "event_never_seen": "The event, or its opposite, never occurred; the interval is only a bound from the "
+    "length of the run. Run longer if the event is possible.",
+    "few_events": "The estimate rests on very few occurrences. Run longer.",
+    "infinite_variance": "A few huge values dominate, so the variance may be infinite and no run length would "
+    "make the interval hold. Check the inputs' tails, or estimate a quantile or a probability instead.",
+    "no_variation": "Every observation was the same, so the interval has no width. That is right for a fixed "
+    "quantity; if it can vary, run longer.",
+    "no_data": "No row had a value for this measure, or it divides by zero. Check its given= condition, or run longer.",
+    "not_finite": "Some value was infinite or undefined, as from a division by zero. Guard it with given=.",
+    "cap_reached": "The run reached max_steps or max_seconds before its goal was confirmed. Raise the cap or "
+    "loosen the goal; for a value near zero, use half_width instead of precision.",
+}
+
+# A run to a precision does not stop while one of these stands.
+KEEP_GOING = frozenset({"run_too_short", "too_few_cycles", "drifting", "few_events"})

@@ -1,0 +1,1 @@
+"""Private. From a valid spec to a result."""

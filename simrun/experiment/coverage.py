@@ -1,0 +1,67 @@
+"""Coverage studies: repeating a run on independent streams, and counting the intervals that hold."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.experiment.preparation import Run
+from simrun.experiment.result import Row, Trials, finite
+from simrun.experiment.runs import Finished, carry_out
+from simrun.experiment.workers import Workers
+from simrun.stats.intervals import clopper_pearson
+
+_SECONDS_PER_TASK = 0.1
+ROUNDING = 1e-12
+"""The relative slack that lets an interval of no width hold a value computed another way."""
+
+
+class _Trial(NamedTuple):
+    values: Floats
+    bounds: Floats
+    steps: list[int]
+    codes: list[tuple[str, ...]]
+
+
+def _run_trials(task: tuple[Run, range]) -> list[_Trial]:
+    run, trials = task[0], []
+    for number in task[1]:
+        done = carry_out(replace(run, job=replace(run.job, streams=replace(run.job.streams, trial=number))))
+        trials.append(_Trial(done.values(), done.bounds(run.job.confidence), done.steps(), done.codes()))
+    return trials
+
+
+def run_trials(finished: Finished, rows: list[Row], count: int, workers: Workers) -> Trials:
+    workers.progress.start(f"{finished.run.estimator.label}: {count:,} trials")
+    size = max(min(int(_SECONDS_PER_TASK / finished.seconds), count // (8 * workers.count)), 1)
+    tasks = ((finished.run, range(first, min(first + size, count + 1))) for first in range(1, count + 1, size))
+    trials: list[_Trial] = []
+    for more in workers.map(_run_trials, tasks):
+        trials += more
+        workers.report(len(trials) / count)
+    values, bounds, steps, codes = zip(*trials, strict=True)
+    lower, upper = np.array(bounds).transpose(1, 0, 2)
+    return Trials(rows, np.array(values), lower, upper, np.array(steps), list(codes))
+
+
+def add_coverage(trials: Trials) -> None:
+    """A trial that gives no interval counts as a miss, on neither side."""
+    count = len(trials.estimate)
+    for row, estimates, lower, upper in zip(
+        trials.rows, trials.estimate.T, trials.lower.T, trials.upper.T, strict=True
+    ):
+        row.trials = count
+        if row.truth is None:
+            continue
+        least, most = row.truth - ROUNDING * abs(row.truth), row.truth + ROUNDING * abs(row.truth)
+        held = int(np.count_nonzero((lower <= most) & (least <= upper)))
+        row.coverage = held / count
+        row.coverage_lower, row.coverage_upper = clopper_pearson(held, count, row.confidence)
+        row.missed_low, row.missed_high = int(np.sum(upper < least)), int(np.sum(lower > most))
+        errors, bounded = (estimates[np.isfinite(estimates)] - row.truth, np.isfinite(lower) & np.isfinite(upper))
+        if errors.size:
+            row.bias, row.rmse = finite(errors.mean()), finite(np.sqrt(np.mean(errors**2)))
+            row.bias_std_error = finite(errors.std(ddof=1) / np.sqrt(errors.size)) if errors.size > 1 else None
+        if bounded.any():
+            row.mean_half_width = finite(np.mean(upper[bounded] - lower[bounded]) / 2)

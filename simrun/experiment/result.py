@@ -1,0 +1,117 @@
+"""What a run gives. The fields of Row and Check are the keys in result.json."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from simrun.core.arrays import Floats, Ints
+
+FORMAT = 1
+
+
+def finite(value: Any) -> float | None:
+    return float(value) + 0.0 if math.isfinite(value) else None
+
+
+@dataclass
+class Row:
+    scenario: str
+    estimator: str
+    measure: str
+    at: float | None
+    estimate: float | None
+    std_error: float | None
+    lower: float | None
+    upper: float | None
+    confidence: float
+    steps: int
+    seconds: float
+    truth: float | None = None
+    truth_source: str | None = None
+    coverage: float | None = None
+    coverage_lower: float | None = None
+    coverage_upper: float | None = None
+    trials: int | None = None
+    warnings: list[str] = field(default_factory=list)
+    method: str = ""
+    """How a curve was estimated: look-ahead or histogram."""
+    bias: float | None = None
+    bias_std_error: float | None = None
+    rmse: float | None = None
+    mean_half_width: float | None = None
+    missed_low: int | None = None
+    """The trials whose interval lay wholly below the truth."""
+    missed_high: int | None = None
+
+
+@dataclass
+class Check:
+    scenario: str
+    estimator: str
+    measure: str
+    at: float | None
+    expected: float | None
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+    passed: bool
+    outcome: str
+    """passed, failed or inconclusive."""
+
+
+@dataclass
+class RunNote:
+    """What one estimator did on one scenario."""
+
+    scenario: str
+    estimator: str
+    method: str
+    steps: int
+    seconds: float
+    details: dict[str, float]
+
+
+@dataclass
+class Trials:
+    """A coverage study of some rows. Each array is trials × rows."""
+
+    rows: list[Row]
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    steps: Ints
+    warnings: list[list[tuple[str, ...]]]
+
+    def lines(self) -> Iterator[dict[str, Any]]:
+        for trial, codes in enumerate(self.warnings):
+            for index, row in enumerate(self.rows):
+                yield {
+                    "trial": trial + 1,
+                    **{key: getattr(row, key) for key in ("scenario", "estimator", "measure", "at")},
+                    **{key: finite(getattr(self, key)[trial, index]) for key in ("estimate", "lower", "upper")},
+                    "steps": int(self.steps[trial, index]),
+                    "warnings": list(codes[index]),
+                }
+
+
+@dataclass
+class Result:
+    name: str
+    spec: dict[str, Any]
+    provenance: dict[str, Any]
+    status: str = "complete"
+    estimates: list[Row] = field(default_factory=list)
+    differences: list[Row] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+    runs: list[RunNote] = field(default_factory=list)
+    trials: list[Trials] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    def as_json(self) -> dict[str, Any]:
+        head = {key: getattr(self, key) for key in ("name", "status", "spec", "provenance")}
+        lists = ("estimates", "differences", "checks", "runs")
+        return {"format": FORMAT, **head, **{key: list(map(asdict, getattr(self, key))) for key in lists}}

@@ -1,0 +1,1 @@
+"""Private. Random streams, distributions, arrival processes and data files."""

@@ -1,0 +1,70 @@
+"""Data files that a spec names: found relative to the spec, and noted for the result's provenance."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator
+
+from simrun.core.arrays import Floats
+from simrun.core.config import Text
+from simrun.core.errors import InputError
+from simrun.inputs.tables.table import open_table
+
+
+@dataclass
+class DataFolder:
+    path: Path
+    hashes: dict[str, str] = field(default_factory=dict)
+
+
+_folder: ContextVar[DataFolder | None] = ContextVar("data folder", default=None)
+
+
+@contextmanager
+def relative_to(path: Path) -> Iterator[DataFolder]:
+    """While validating, look for data files in this folder and collect their hashes."""
+    folder = DataFolder(path)
+    token = _folder.set(folder)
+    try:
+        yield folder
+    finally:
+        _folder.reset(token)
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _locate(name: str) -> str:
+    folder = _folder.get() or DataFolder(Path())
+    try:
+        path = (folder.path / name).resolve()
+        if not path.is_file():
+            raise InputError(f"there is no file {str(path)!r}; paths are relative to the spec")
+        folder.hashes[str(path)] = file_hash(path)
+    except OSError as error:
+        raise InputError(f"cannot read {name!r}: {error.strerror}") from None
+    return str(path)
+
+
+DataFile = Annotated[Text, AfterValidator(_locate)]
+
+
+def read_numbers(file: str, column: str | None) -> Floats:
+    """The numbers in a column, without its empty cells. A file with one column need not name it."""
+    table = open_table(Path(file))
+    if column is None and len(table.names) > 1:
+        raise InputError(f"is required, as the file has several: {', '.join(table.names)}", "column")
+    name = column or table.names[0]
+    values = table.read([name])[name]
+    values = values[~np.isnan(values)]
+    if not values.size:
+        raise InputError(f"column {name!r} of {file} holds no numbers")
+    return values

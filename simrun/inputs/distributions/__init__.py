@@ -1,0 +1,1 @@
+"""Private. The distributions of a spec, all drawn by inversion."""

@@ -1,0 +1,67 @@
+"""What every distribution can do."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.core.config import Config
+from simrun.core.errors import InputError
+
+
+class Distribution(Config):
+    type: str
+
+    @abstractmethod
+    def ppf(self, uniforms: Floats) -> Floats:
+        """The inverse distribution function on a flat array in [0, 1), which it may overwrite."""
+
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance."""
+
+    def pdf(self, x: Floats) -> Floats | None:
+        """The density, or None if the distribution has atoms."""
+        return None
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def tail_rate(self) -> float:
+        """The bound on θ below which E[exp(θX)] is finite: 0 for a heavy tail, or if unknown."""
+        return math.inf if self.support()[1] < math.inf else 0.0
+
+    def expectation(self, function: Callable[[Floats], Floats]) -> float:
+        """E[function(X)], by quadrature of the inverse distribution function."""
+        nodes, weights = _tanh_sinh_rule()
+        return float(weights @ function(self.ppf(nodes.copy())))
+
+    def as_duration(self) -> "Distribution":
+        if self.support()[0] < 0:
+            raise InputError(f"is a duration, but can be as low as {self.support()[0]:g}; it cannot be negative")
+        return self
+
+    @property
+    def average(self) -> float:
+        return self.moments()[0]
+
+
+@cache
+def _tanh_sinh_rule() -> tuple[Floats, Floats]:
+    """Nodes and weights on (0, 1) that crowd into both ends, where an inverse is singular."""
+    t = np.linspace(-3.1, 3.1, 2001)
+    nodes = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
+    weights = np.cosh(t) * nodes * (1 - nodes)
+    return nodes, weights / weights.sum()
+
+
+def check_sums_to_one(probabilities: list[float], *path: str | int) -> None:
+    total = math.fsum(probabilities)
+    if abs(total - 1) > 1e-9:
+        raise InputError(f"must sum to 1, but the sum is {total:.10g}", *path)

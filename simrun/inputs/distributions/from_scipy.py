@@ -1,0 +1,87 @@
+"""Any distribution of scipy.stats, which is imported only when a spec asks for one."""
+
+import math
+import warnings
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simrun.core.arrays import Floats
+from simrun.core.config import Number, Text
+from simrun.core.errors import InputError, Problems, unknown
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.inversion_kernel import Inverse, tabulated
+
+_Parameters = tuple[tuple[str, float], ...]
+
+
+@lru_cache(maxsize=256)
+def _frozen(name: str, parameters: _Parameters) -> Any:
+    from scipy import stats
+
+    kinds = (stats.rv_continuous, stats.rv_discrete)
+    families = {key: value for key, value in vars(stats).items() if isinstance(value, kinds)}
+    if name not in families:
+        raise InputError(unknown("scipy.stats distribution", name, sorted(families)), "name")
+    family, given, problems = families[name], dict(parameters), Problems()
+    shapes = (family.shapes or "").replace(",", " ").split()
+    allowed = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
+    for key in given:
+        if key not in allowed:
+            problems.add(unknown("parameter", key, allowed), "parameters", key)
+    if missing := [shape for shape in shapes if shape not in given]:
+        problems.add(f"{name} needs {' and '.join(missing)}", "parameters")
+    problems.raise_any()
+    with np.errstate(all="ignore"):
+        frozen = family(**given)
+        if np.isnan(frozen.support()).any():
+            raise InputError(f"these values are outside the range that {name} allows", "parameters")
+    return frozen
+
+
+@lru_cache(maxsize=256)
+def _inverse(name: str, parameters: _Parameters) -> Inverse:
+    frozen = _frozen(name, parameters)
+    if hasattr(frozen.dist, "pdf"):
+        # Some families give up in the far tails; their own inverse then serves.
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return tabulated(frozen.ppf, frozen.isf, frozen.support())
+        except (ValueError, RuntimeError, OverflowError):
+            pass
+    return lambda uniforms: frozen.ppf(np.maximum(uniforms, 2.0**-54))
+
+
+class Scipy(Distribution):
+    """A distribution of scipy.stats, by its name and its parameters."""
+
+    type: str = "scipy"
+    name: Text
+    parameters: dict[str, Number] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._law()
+        return self
+
+    def _law(self) -> Any:
+        return _frozen(self.name, tuple(self.parameters.items()))
+
+    def moments(self) -> tuple[float, float]:
+        mean, variance = (math.inf if math.isnan(x) else float(x) for x in self._law().stats("mv"))
+        return mean, variance
+
+    def ppf(self, uniforms: Floats) -> Floats:
+        return _inverse(self.name, tuple(self.parameters.items()))(uniforms)
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._law().cdf(x)
+
+    def pdf(self, x: Floats) -> Floats | None:
+        return self._law().pdf(x) if hasattr(self._law().dist, "pdf") else None
+
+    def support(self) -> tuple[float, float]:
+        low, high = self._law().support()
+        return float(low), float(high)

@@ -1,0 +1,186 @@
+"""Finding a table's heading, and reading its columns in time linear in the file."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.core.errors import InputError, brief, unknown
+from simrun.inputs.tables.numbers import looks_like_data, read_cell, read_plain
+from simrun.inputs.tables.rows import SAMPLE_ROWS, Row, SheetRows, TextRows, open_rows
+
+_BATCH = 2000
+_SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|average|mean)\b", re.IGNORECASE)
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def _filled(row: Row) -> list[Any]:
+    return [cell for cell in row if str(cell).strip()]
+
+
+def _is_skipped(row: Row) -> bool:
+    return not _filled(row) or bool(re.match(r"#(\s|$)", str(row[0])))
+
+
+@dataclass(frozen=True)
+class TableFile:
+    rows: TextRows | SheetRows
+    heading: Row
+    first_row: int
+    decimal: str | None
+
+    @property
+    def names(self) -> list[str]:
+        return [str(cell).strip() for cell in _filled(self.heading)]
+
+    def position(self, name: str) -> int:
+        """Where a column is. Letter case, and spaces against underscores, matter only to break a tie."""
+        for normal in (str.strip, _folded):
+            found = [i for i, cell in enumerate(self.heading) if normal(str(cell)) == normal(name)]
+            if len(found) > 1:
+                raise self._error(self.first_row, f"{len(found)} columns are named {name!r}; rename one")
+            if found:
+                return found[0]
+        guessed = isinstance(self.rows, TextRows) and not "".join([name, *self.names]).isascii()
+        hint = " If the names look garbled, save the file as UTF-8 or give its `encoding`." if guessed else ""
+        raise self._error(self.first_row, unknown("column", name, self.names) + hint)
+
+    def read(self, names: Sequence[str], labels: Sequence[str] = ()) -> dict[str, Floats]:
+        """Columns of numbers, NaN where empty; and columns of labels, numbered as they first appear."""
+        readers: dict[str, _Numbers | _Labels] = {name: _Numbers(self, name) for name in names}
+        readers |= {name: _Labels(self, name) for name in labels}
+        for lines, rows in self._batches():
+            for reader in readers.values():
+                reader.add(lines, list(map(itemgetter(reader.position), rows)))
+        return {name: reader.finish() for name, reader in readers.items()}
+
+    def _error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self.rows.path}:{line}: {message}")
+
+    def _batches(self) -> Iterator[tuple[Sequence[int], list[Row]]]:
+        """The data rows, each as wide as the heading, with their line numbers."""
+        source, line, width = islice(self.rows, self.first_row, None), self.first_row + 1, len(self.heading)
+        while rows := list(islice(source, _BATCH)):
+            lines = range(line, line + len(rows))
+            line += len(rows)
+            firsts = list(map(itemgetter(0), rows)) if set(map(len, rows)) == {width} else [""]
+            if all(firsts) and read_plain(firsts, ".") is not None:
+                yield lines, rows
+                continue
+            kept = [pair for pair in zip(lines, rows, strict=True) if self._is_data(*pair)]
+            yield [at for at, _ in kept], [row + [""] * (width - len(row)) for _, row in kept]
+
+    def _is_data(self, line: int, row: Row) -> bool:
+        width = len(self.heading)
+        if _is_skipped(row) or row[:width] == self.heading:
+            return False
+        if len(row) > width and _filled(row[width:]) and isinstance(self.rows, TextRows):
+            cause = "is a decimal comma or a separator unquoted?"
+            raise self._error(line, f"this row has {len(row)} cells and the heading {width}; {cause}")
+        if isinstance(row[0], str) and _SUMMARY.fullmatch(row[0].rstrip(": ")):
+            raise self._error(line, f"{brief(row[0])} looks like a summary row, not data; remove it")
+        return True
+
+
+class _Numbers:
+    """Reads a column with both decimal marks until a cell rules one out."""
+
+    def __init__(self, table: TableFile, name: str) -> None:
+        self._table, self._name, self.position = table, name, table.position(name)
+        self._readings: dict[str, list[Floats]] = {mark: [np.empty(0)] for mark in table.decimal or ".,"}
+        self._doubt: tuple[int, Any] | None = None
+
+    def add(self, lines: Sequence[int], cells: list[Any]) -> None:
+        for mark, reading in list(self._readings.items()):
+            values = read_plain(cells, mark)
+            if values is None:
+                parsed = [read_cell(cell, mark) for cell in cells]
+                if None in parsed:
+                    self._rule_out(mark, lines[parsed.index(None)], cells[parsed.index(None)])
+                    continue
+                values = np.array(parsed)
+            reading.append(values)
+        if len(self._readings) == 2 and self._doubt is None:
+            point, comma = (reading[-1] for reading in self._readings.values())
+            if (differing := np.flatnonzero(np.abs(point - comma) > 0)).size:
+                self._doubt = lines[differing[0]], cells[differing[0]]
+
+    def _rule_out(self, mark: str, line: int, cell: Any) -> None:
+        del self._readings[mark]
+        failure = getattr(self, "_failure", (0, None))
+        self._failure: tuple[int, Any] = max(failure, (line, cell), key=itemgetter(0))
+        if not self._readings:
+            line, cell = self._failure
+            readable = any(read_cell(cell, other) is not None for other in ".,")
+            cause = "uses another decimal mark than the column" if readable else "is not a finite number"
+            raise self._table._error(line, f"{brief(cell)} in column {self._name!r} {cause}")
+
+    def finish(self) -> Floats:
+        if len(self._readings) == 2 and self._doubt:
+            line, cell = self._doubt
+            # A point is a decimal mark, except in the semicolon files of countries where it groups digits.
+            if "," in cell or self._table.rows.separator == ";":
+                fix = "Say which with `decimal`: a point or a comma."
+                message = f"the mark in {cell!r} (column {self._name!r}) may be decimal or group thousands. {fix}"
+                raise self._table._error(line, message)
+        return np.concatenate(next(iter(self._readings.values())))
+
+
+class _Labels:
+    def __init__(self, table: TableFile, name: str) -> None:
+        self._table, self._name, self.position = table, name, table.position(name)
+        self._numbers: dict[str, int] = {}
+        self._parts = [np.empty(0)]
+
+    def add(self, lines: Sequence[int], cells: list[Any]) -> None:
+        codes = {}
+        for cell in dict.fromkeys(cells):
+            if not (label := str(cell).strip().casefold()):
+                raise self._table._error(lines[cells.index(cell)], f"column {self._name!r} is empty here")
+            codes[cell] = self._numbers.setdefault(label, len(self._numbers))
+        self._parts.append(np.fromiter(map(codes.__getitem__, cells), float, len(cells)))
+
+    def finish(self) -> Floats:
+        return np.concatenate(self._parts)
+
+
+def open_table(
+    path: Path, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+) -> TableFile:
+    try:
+        rows = open_rows(path, sheet, encoding)
+        sample = list(islice(((n, row) for n, row in enumerate(rows, 1) if not _is_skipped(row)), SAMPLE_ROWS))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if not sample:
+        raise InputError(f"{path}: the file is empty")
+    line, heading = _find_heading(path, sample)
+    return TableFile(rows, heading, line, decimal)
+
+
+def _find_heading(path: Path, sample: list[tuple[int, Row]]) -> tuple[int, Row]:
+    """The last of the widest rows of words before the data. Titles above it are narrower."""
+    data_widths = Counter(len(_filled(row)) for _, row in sample if any(map(looks_like_data, row)))
+    usual = max(data_widths, key=lambda width: (data_widths[width], width), default=0)
+    candidates = []
+    for line, row in sample:
+        cells = _filled(row)
+        if not any(map(looks_like_data, cells)):
+            if any(read_cell(cell, ".") is None for cell in cells):
+                candidates.append((line, row))
+        elif len(cells) >= usual and (candidates or all(map(looks_like_data, cells))):
+            break
+    if not candidates:
+        raise InputError(f"{path}:{sample[0][0]}: no row of column names comes before the data; add one")
+    return max(candidates, key=lambda pair: (len(_filled(pair[1])), pair[0] if data_widths else -pair[0]))

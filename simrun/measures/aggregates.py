@@ -1,0 +1,136 @@
+"""A measure's meaning: arithmetic on aggregates, checked against a model's columns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from simrun.core.errors import InputError, unknown
+from simrun.measures import rowwise
+from simrun.measures.columns import TICK, Column
+from simrun.measures.linear import SMOOTH
+from simrun.measures.syntax import Call, Name, Node, Number, call, names_in, parse, walk
+
+# Each aggregate, with the key that may also be given as its second argument.
+AGGREGATES = {
+    **dict.fromkeys(("mean", "prob", "var", "sd", "total", "rate")),
+    **{"quantile": "p", "cdf": "at", "density": "at"},
+}
+MOST_POINTS = 500
+
+
+@dataclass(frozen=True)
+class Aggregate(Node):
+    """A leaf of a measure. `prob` has become `mean`, and `sd` the root of `var`."""
+
+    kind: str
+    argument: Node
+    table: str
+    given: Node | None = None
+    at: tuple[float, ...] | None = None
+    p: float | None = None
+
+    @property
+    def is_curve(self) -> bool:
+        return self.kind in ("cdf", "density")
+
+    @property
+    def needs(self) -> list[str]:
+        return names_in(self.argument, self.given)
+
+    def column(self, columns: Mapping[str, Column]) -> Column:
+        """What is known of the argument's values."""
+        if isinstance(self.argument, Name):
+            return columns[self.argument.text]
+        if rowwise.is_condition(self.argument):
+            return Column(self.table, "", (0, 1), discrete=True, flag=True)
+        return Column(self.table, "")
+
+
+def aggregates_in(measure: Node) -> list[Aggregate]:
+    return [node for node in walk(measure) if isinstance(node, Aggregate)]
+
+
+def rewritten(measure: Node, change: Callable[[Aggregate], Node]) -> Node:
+    if isinstance(measure, Call):
+        return replace(measure, arguments=tuple(rewritten(part, change) for part in measure.arguments))
+    return change(measure) if isinstance(measure, Aggregate) else measure
+
+
+def read_measure(text: str, columns: Mapping[str, Column], terminating: bool) -> Node:
+    measure = _read(parse(text), columns)
+    found = aggregates_in(measure)
+    if not found:
+        raise InputError(f"a measure needs an aggregate: one of {', '.join(AGGREGATES)}")
+    if not terminating and any(part.kind == "total" for part in found):
+        raise InputError("total() is a sum per replication, and this is one endless run; use rate()")
+    if len({part.at for part in found if part.is_curve}) > 1:
+        raise InputError("the curves in one measure need the same at=")
+    return measure
+
+
+def _read(node: Node, columns: Mapping[str, Column]) -> Node:
+    if isinstance(node, Name):
+        if node.text in columns:
+            raise InputError(f"the column {node.text} needs an aggregate around it, such as mean({node.text})")
+        raise InputError(unknown("column", node.text, columns))
+    if isinstance(node, Number):
+        return node
+    assert isinstance(node, Call)
+    if node.function in AGGREGATES:
+        return _read_aggregate(node, columns)
+    rowwise.check_call(node, AGGREGATES)
+    if node.function not in SMOOTH:
+        allowed = "+ - * / ** sqrt exp log abs"
+        raise InputError(f"{node.function!r} belongs inside an aggregate; between them, use {allowed}")
+    return replace(node, arguments=tuple(_read(argument, columns) for argument in node.arguments))
+
+
+def _read_aggregate(node: Call, columns: Mapping[str, Column]) -> Node:
+    kind, second, keywords = node.function, AGGREGATES[node.function], dict(node.keywords)
+    for key in keywords:
+        if key not in ("given", second):
+            raise InputError(unknown(f"argument of {kind}()", key, filter(None, ("given", second))))
+    if second and len(node.arguments) == 2 and second not in keywords:
+        keywords[second] = node.arguments[1]
+    elif len(node.arguments) != 1:
+        raise InputError(f"{kind}() takes one expression{f' and {second}' if second else ''}, then given=")
+    argument, given = node.arguments[0], keywords.get("given")
+    aggregate = Aggregate(kind, argument, _table_of(columns, argument, given), given)
+    column = aggregate.column(columns)
+    if kind == "prob" and not column.flag:
+        # A number counts as true where it is not zero.
+        return replace(aggregate, kind="mean", argument=call("!=", argument, Number(0)))
+    if kind == "mean" and column.mean_as:
+        parts = (replace(aggregate, argument=Name(name)) for name in column.mean_as)
+        return call("/", *parts)
+    if kind == "sd":
+        return call("sqrt", replace(aggregate, kind="var"))
+    if kind == "quantile":
+        if "p" not in keywords or not 0 < (p := rowwise.constant(keywords["p"], "p")) < 1:
+            raise InputError("quantile(x, p) needs a probability p between 0 and 1")
+        return replace(aggregate, p=p)
+    if kind == "density" and column.discrete:
+        raise InputError("this takes separate values and so has no density; use cdf() or prob()")
+    if "at" in keywords:
+        return replace(aggregate, at=_points(keywords["at"]))
+    return replace(aggregate, kind="mean") if kind == "prob" else aggregate
+
+
+def _table_of(columns: Mapping[str, Column], argument: Node, given: Node | None) -> str:
+    for part in filter(None, (argument, given)):
+        if any(isinstance(inner, Call) and inner.function in AGGREGATES for inner in walk(part)):
+            raise InputError("an aggregate cannot hold another aggregate")
+        rowwise.check(part, columns)
+    tables = {columns[name].table: name for name in names_in(argument, given)}
+    if not tables:
+        raise InputError("an aggregate needs a column, to know what it averages over")
+    if len(tables) > 1:
+        kinds = (f"{name} ({'per replication' if table == TICK else table})" for table, name in tables.items())
+        raise InputError(f"one aggregate cannot mix {' and '.join(kinds)}, which have different rows")
+    return next(iter(tables))
+
+
+def _points(node: Node) -> tuple[float, ...]:
+    items = node.arguments if isinstance(node, Call) and node.function == "[]" else (node,)
+    if not 1 <= len(items) <= MOST_POINTS:
+        raise InputError(f"at= takes from 1 to {MOST_POINTS} points")
+    return tuple(dict.fromkeys(rowwise.constant(item, "a point in at=") for item in items))

@@ -1,0 +1,167 @@
+"""Compiling measures to terms and readers."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.measures.aggregates import Aggregate, aggregates_in, rewritten
+from simrun.measures.columns import DURATION, TICK, Chunk, Column, ConditionalLaw
+from simrun.measures.linear import Linear, combine
+from simrun.measures.pilot import Sample
+from simrun.measures.quantiles import Quantile, choose_knots
+from simrun.measures.readers import Ratio, Reader, Variance
+from simrun.measures.syntax import Name, Node, Number, call, names_in
+from simrun.measures.terms import OBSERVATIONS, Cumulative, LookAhead, Sum, Terms
+
+ATOM_SUFFIX = ".atom"
+Laws = Mapping[str, ConditionalLaw]
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    meaning: Node
+    """The measure over aggregates, with a curve's points filled in."""
+    tree: Node
+    """The same over readers."""
+    points: tuple[float, ...] | None
+    label: str
+    uses_pilot: bool
+    is_aside: bool = False
+    """Reported beside a measure that the user asked for; it never keeps a run going."""
+
+    def read(self, totals: Floats, blocks: Floats | None = None) -> Linear:
+        return combine(self.tree, lambda reader: reader.read(totals, blocks))
+
+
+@dataclass(frozen=True)
+class Plan:
+    terms: Terms
+    measures: tuple[Measure, ...]
+
+
+def _law_for(aggregate: Aggregate, laws: Laws) -> ConditionalLaw | None:
+    law = laws.get(aggregate.argument.text) if isinstance(aggregate.argument, Name) else None
+    return law if aggregate.is_curve and law and law.known.issuperset(names_in(aggregate.given)) else None
+
+
+def needs_pilot(measure: Node, laws: Laws) -> bool:
+    return any(
+        part.kind == "quantile"
+        or (part.is_curve and part.at is None)
+        or (part.kind == "density" and not _law_for(part, laws))
+        for part in aggregates_in(measure)
+    )
+
+
+def with_grid(measure: Node, columns: Mapping[str, Column], pilot: list[Chunk]) -> Node:
+    """The measure with points chosen for its curves, if it has none."""
+    curve = next((part for part in aggregates_in(measure) if part.is_curve and part.at is None), None)
+    if curve is None:
+        return measure
+    column, sample = curve.column(columns), Sample.of(curve, pilot)
+    points = (sample.without(sample.atoms(column)) if curve.kind == "density" else sample).grid(column)
+    return rewritten(measure, lambda part: replace(part, at=points) if part.is_curve else part)
+
+
+class Planner:
+    """Builds a plan. `growth` is how many times longer than the pilot the run is likely to be."""
+
+    def __init__(self, columns: Mapping[str, Column], laws: Laws, pilot: list[Chunk], growth: float) -> None:
+        self._columns, self._laws, self._pilot, self._growth = columns, laws, pilot, growth
+        self._terms = Terms()
+        self._measures: list[Measure] = []
+
+    def add(self, name: str, meaning: Node, uses_pilot: bool, substitute: Callable[[Node], Node]) -> None:
+        curves = [part for part in aggregates_in(meaning) if part.is_curve]
+        label = ", ".join(dict.fromkeys(filter(None, map(self._label, curves))))
+        tree = rewritten(substitute(meaning), self._reader)
+        self._measures.append(Measure(name, meaning, tree, curves[0].at if curves else None, label, uses_pilot))
+        if isinstance(meaning, Aggregate) and label == "histogram":
+            self._add_atoms(name, meaning)
+
+    def plan(self) -> Plan:
+        return Plan(self._terms, tuple(self._measures))
+
+    def _label(self, curve: Aggregate) -> str:
+        return "look-ahead" if _law_for(curve, self._laws) else "histogram" if curve.kind == "density" else ""
+
+    def _add_atoms(self, name: str, density: Aggregate) -> None:
+        atoms = Sample.of(density, self._pilot).atoms(density.column(self._columns))
+        if atoms.size:
+            points = tuple(map(float, atoms))
+            reader = self._between(density, np.nextafter(atoms, -np.inf), atoms, 1.0, (0, 1), True)
+            meaning = replace(density, kind="atom", at=points)
+            self._measures.append(Measure(name + ATOM_SUFFIX, meaning, reader, points, "", True, True))
+
+    def _reader(self, aggregate: Aggregate) -> Reader:
+        column = aggregate.column(self._columns)
+        if aggregate.is_curve:
+            return self._curve(aggregate, column)
+        if aggregate.kind == "quantile":
+            sample, p = Sample.of(aggregate, self._pilot), aggregate.p or 0.5
+            knots = choose_knots(sample, column, p)
+            return Quantile(self._cumulative(aggregate, knots), knots, p, sample.is_whole() and column.discrete)
+        if aggregate.kind == "var":
+            # Centring keeps the digits of a small variance around a large mean.
+            centred = call("-", aggregate.argument, Number(float(Sample.of(aggregate, self._pilot).quantile(0.5))))
+            return Variance(self._sum(aggregate, centred), self._sum(aggregate, call("*", centred, centred)))
+        first = self._sum(aggregate, aggregate.argument)
+        if aggregate.kind == "mean":
+            return Ratio(np.array([first]), first + 1, limits=column.support, of_events=column.flag)
+        per = OBSERVATIONS if aggregate.kind == "total" else self._terms.place(Sum(TICK, Name(DURATION)))
+        limits = (0 if column.support[0] >= 0 else -math.inf, math.inf)
+        return Ratio(np.array([first]), per, limits=limits, of_events=column.flag)
+
+    def _sum(self, aggregate: Aggregate, argument: Node) -> int:
+        return self._terms.place(Sum(aggregate.table, argument, aggregate.given))
+
+    def _cumulative(self, aggregate: Aggregate, knots: Floats) -> int:
+        return self._terms.place(Cumulative(aggregate.table, aggregate.argument, aggregate.given, tuple(knots)))
+
+    def _curve(self, curve: Aggregate, column: Column) -> Reader:
+        points, (low, high) = np.array(curve.at), column.support
+        limits = (0, 1) if curve.kind == "cdf" else (0, math.inf)
+        if law := _law_for(curve, self._laws):
+            tally = LookAhead(curve.table, curve.argument, curve.given, law=law, kind=curve.kind, points=tuple(points))
+            first, inside = self._terms.place(tally), (low < points) & (points < high)
+            return Ratio(first + np.arange(points.size), first + points.size, limits=limits, of_events=inside)
+        if curve.kind == "cdf":
+            return self._between(curve, None, points, 1.0, limits, (low <= points) & (points < high))
+        left, right = self._windows(curve, column, points)
+        return self._between(curve, left, right, 1 / (right - left), limits, (low <= points) & (points <= high))
+
+    def _between(
+        self,
+        curve: Aggregate,
+        left: Floats | None,
+        right: Floats,
+        scale: Floats | float,
+        limits: tuple[float, float],
+        possible: object,
+    ) -> Reader:
+        """scale × P(left < x ≤ right)."""
+        knots = np.unique(right) if left is None else np.union1d(left, right)
+        first = self._cumulative(curve, knots)
+        minus = None if left is None else first + knots.searchsorted(left)
+        return Ratio(first + knots.searchsorted(right), first + knots.size, minus, scale, limits, possible)
+
+    def _windows(self, curve: Aggregate, column: Column, points: Floats) -> tuple[Floats, Floats]:
+        """A histogram bin centred on each point, which stops short of atoms and of the support's ends.
+
+        Its width is Scott's 3.5 σ n^(−1/3). A centred bin's bias is of order width², far below its
+        standard error, so the interval holds for the density itself wherever that is smooth.
+        """
+        sample = Sample.of(curve, self._pilot)
+        atoms = sample.atoms(column)
+        smooth = sample.without(atoms)
+        half = 1.75 * smooth.spread() * (smooth.values.size * self._growth) ** (-1 / 3)
+        walls = np.union1d(atoms, [-math.inf, *column.support, math.inf])
+        after = walls.searchsorted(points, side="right") - (points == column.support[1])
+        floor, ceiling = walls[after - 1], np.nextafter(walls[after], -math.inf)
+        halves = np.clip(np.minimum(points - floor, ceiling - points), half / 4, half)
+        left, right = np.maximum(points - halves, floor), np.minimum(points + halves, ceiling)
+        return left, np.maximum(right, np.nextafter(left, math.inf))

@@ -1,0 +1,47 @@
+"""Sums of a column over consecutive runs of rows, skipping missing values. Empty weights mean 1."""
+
+import numpy as np
+
+from simrun.core.arrays import Floats, Ints
+from simrun.core.compiled import kernel, vector_kernel
+
+
+@vector_kernel
+def add_sums(values: Floats, weights: Floats, ends: Ints, out: Floats, total_at: int, weight_at: int) -> None:
+    start = 0
+    for block in range(ends.size):
+        part, total, weight = values[start : ends[block]], 0.0, 0.0
+        if weights.size:
+            part_weights = weights[start : ends[block]]
+            for i in range(part.size):
+                present = part[i] == part[i]
+                total += part[i] * part_weights[i] if present else 0.0
+                weight += part_weights[i] if present else 0.0
+        else:
+            for i in range(part.size):
+                present = part[i] == part[i]
+                total += part[i] if present else 0.0
+                weight += 1.0 if present else 0.0
+        out[block, total_at], out[block, weight_at] = total, weight
+        start = ends[block]
+
+
+@kernel
+def add_cumulative(values: Floats, weights: Floats, ends: Ints, knots: Floats, out: Floats, first: int) -> None:
+    """The weight at or below each knot, and then the whole weight."""
+    start = 0
+    for block in range(ends.size):
+        row = out[block, first : first + knots.size + 1]
+        for i in range(start, ends[block]):
+            value = values[i]
+            if value == value:
+                # A search without branches, since a random value's branches cannot be predicted.
+                cell, span = np.uint64(0), np.uint64(knots.size)
+                while span > 1:
+                    half = span >> np.uint64(1)
+                    cell += half * np.uint64(knots[cell + half - np.uint64(1)] < value)
+                    span -= half
+                row[cell + np.uint64(knots[cell] < value)] += weights[i] if weights.size else 1.0
+        for knot in range(knots.size):
+            row[knot + 1] += row[knot]
+        start = ends[block]

@@ -1,0 +1,107 @@
+"""The per-row terms that measures need, and their sums over blocks.
+
+A *tally* fills adjacent columns of the matrix of block sums; its last is the weight of its rows.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simrun.core.arrays import Floats, Ints
+from simrun.measures import rowwise
+from simrun.measures.columns import TICK, Chunk, ConditionalLaw, Rows
+from simrun.measures.sums_kernel import add_cumulative, add_sums
+from simrun.measures.syntax import Node, names_in
+
+OBSERVATIONS = 0  # The column that counts each block's steps, cycles or replications.
+_UNWEIGHTED = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Sum:
+    table: str
+    argument: Node
+    given: Node | None = None
+
+    @property
+    def width(self) -> int:
+        return 2
+
+    @property
+    def needs(self) -> list[str]:
+        return names_in(self.argument, self.given)
+
+    def values(self, chunk: Chunk) -> Floats:
+        return rowwise.restricted(rowwise.evaluate(self.argument, chunk.columns), self.given, chunk.columns)
+
+    def add(self, chunk: Chunk, weights: Floats, ends: Ints, out: Floats, first: int) -> None:
+        add_sums(self.values(chunk), weights, ends, out, first, first + 1)
+
+
+@dataclass(frozen=True)
+class Cumulative(Sum):
+    """The weight at or below each of the rising knots."""
+
+    knots: tuple[float, ...] = ()
+    _array: Floats = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_array", np.array(self.knots, dtype=float))
+
+    @property
+    def width(self) -> int:
+        return len(self.knots) + 1
+
+    def add(self, chunk: Chunk, weights: Floats, ends: Ints, out: Floats, first: int) -> None:
+        add_cumulative(self.values(chunk), weights, ends, self._array, out, first)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LookAhead(Sum):
+    """The conditional distribution function or density at each point."""
+
+    law: ConditionalLaw
+    kind: str
+    points: tuple[float, ...]
+
+    @property
+    def width(self) -> int:
+        return len(self.points) + 1
+
+    @property
+    def needs(self) -> list[str]:
+        return [*self.law.needs, *names_in(self.given)]
+
+    def add(self, chunk: Chunk, weights: Floats, ends: Ints, out: Floats, first: int) -> None:
+        function = self.law.cdf if self.kind == "cdf" else self.law.density
+        for index, point in enumerate(self.points):
+            values = rowwise.restricted(function(chunk.columns, point), self.given, chunk.columns)
+            add_sums(values, weights, ends, out, first + index, first + len(self.points))
+
+
+class Terms:
+    def __init__(self) -> None:
+        self._first: dict[Sum, int] = {}
+        self.width = OBSERVATIONS + 1
+        self.needs: frozenset[str] = frozenset()
+
+    def place(self, tally: Sum) -> int:
+        """The tally's first column. Equal tallies share their columns."""
+        if tally not in self._first:
+            self._first[tally] = self.width
+            self.width += tally.width
+            self.needs |= set(tally.needs)
+        return self._first[tally]
+
+    def sums(self, chunk: Chunk, cuts: Ints) -> Floats:
+        """One row of sums up to each of the rising tick counts in `cuts`, and one for the rest."""
+        out = np.zeros((cuts.size + 1, self.width))
+        ends: dict[str, Ints] = {}
+        for tally, first in self._first.items():
+            rows = Rows() if tally.table == TICK else chunk.rows[tally.table]
+            if tally.table not in ends:
+                ends[tally.table] = table_ends = np.empty(cuts.size + 1, np.int64)
+                table_ends[:-1] = cuts if rows.tick is None else rows.tick.searchsorted(cuts)
+                table_ends[-1] = chunk.ticks if rows.tick is None else rows.tick.size
+            tally.add(chunk, _UNWEIGHTED if rows.weight is None else rows.weight, ends[tally.table], out, first)
+        return out

@@ -1,0 +1,1 @@
+"""Private. Model plugins, which turn random inputs into chunks of columns."""

@@ -1,0 +1,1 @@
+"""Private. The ambulance model of Henderson (2006)."""

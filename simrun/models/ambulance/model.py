@@ -1,0 +1,130 @@
+"""The `ambulance` plugin."""
+
+from collections.abc import Set
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simrun.core.config import AnyCase, Number, Positive, Probability
+from simrun.core.errors import Problems
+from simrun.inputs.arrivals import Arrivals
+from simrun.inputs.distributions.bounded import Triangular
+from simrun.inputs.distributions.catalog import Duration
+from simrun.inputs.streams import Streams
+from simrun.measures.columns import CUSTOMER, TICK, TIME, Column, ConditionalLaw, duration, flag
+from simrun.measures.exact import Exact, Law, States
+from simrun.models.ambulance.simulation import RESPONSE_LAW, AmbulanceService
+from simrun.models.arrival_driven import OCCUPANCY_COLUMNS
+from simrun.models.protocols import Model, Simulation, Stability
+from simrun.models.queue.formulas import pollaczek_khinchine
+
+MOST_AMBULANCES = 200
+Coordinate = Annotated[Number, Field(ge=-0.5, le=0.5)]
+
+
+class Ambulance(Model):
+    """Ambulances serving calls on a unit square with a hospital at its centre (Henderson 2006)."""
+
+    type: str = "ambulance"
+    arrivals: Arrivals = Field(description="An arrival process, or the distribution of the gaps.")
+    scene_time: Duration = Field(description="The distribution of the time spent at the scene.")
+    transport_probability: Probability = Field(description="The chance that a patient is taken to hospital.")
+    bases: list[tuple[Coordinate, Coordinate]] = Field(
+        [(0.0, 0.0)], min_length=1, max_length=MOST_AMBULANCES, description="One [x, y] for each ambulance."
+    )
+    when_busy: Annotated[Literal["queue", "lose"], AnyCase] = Field(
+        "queue", description="What happens to a call that finds no ambulance free."
+    )
+    horizon: Positive | None = Field(None, description="When calls stop; without it, steady state.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        problems = Problems()
+        with problems.at("arrivals"):
+            self.arrivals.check_horizon(self.horizon)
+        problems.raise_any()
+        return self
+
+    def columns(self) -> dict[str, Column]:
+        columns = {
+            "response": duration(CUSTOMER, "From the call until an ambulance is at the scene."),
+            "wait": duration(CUSTOMER, "From the call until an ambulance sets out.", atoms=(0.0,)),
+            "travel": Column(CUSTOMER, "The drive to the scene.", (0, 2)),
+            "attended": flag(CUSTOMER, "Whether an ambulance took the call."),
+            "arrival_time": duration(CUSTOMER, "When the call came."),
+            "call_x": Column(CUSTOMER, "The call's x coordinate.", (-0.5, 0.5)),
+            "call_y": Column(CUSTOMER, "The call's y coordinate.", (-0.5, 0.5)),
+            "busy": Column(TIME, "The share of the ambulances on a call.", (0, 1), discrete=True),
+            **OCCUPANCY_COLUMNS,
+        }
+        if self.arrivals.poisson_rate():
+            columns["expected_busy_time"] = duration(CUSTOMER, "An ambulance's, until the next call.")
+        if self.terminating:
+            columns["busy_fraction"] = Column(TICK, "The day's utilization.", (0, 1), atoms=(0.0,))
+        return columns
+
+    def usual_measures(self) -> dict[str, str]:
+        measures = {"utilization": "mean(busy)", "mean_response": "mean(response)"}
+        return measures | ({"attended": "mean(attended)"} if self.when_busy == "lose" else {})
+
+    def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
+        return AmbulanceService(self, streams, wanted)
+
+    def conditional_laws(self) -> dict[str, ConditionalLaw]:
+        return {"response": RESPONSE_LAW}
+
+    def substitutes(self) -> dict[str, dict[str, str]]:
+        if (rate := self.arrivals.poisson_rate()) is None:
+            return {}
+        utilization = "rate(expected_busy_time)" if self.terminating else f"{rate!r} * mean(expected_busy_time)"
+        same = ["mean(busy)", *(["mean(busy_fraction)"] if self.terminating else [])]
+        return {"conditional": dict.fromkeys(same, utilization)}
+
+    def obstacle_to_regeneration(self) -> str | None:
+        return None if self.arrivals.gaps() else "its arrivals depend on the time"
+
+    def work_when_saturated(self) -> float:
+        """A call's mean work when calls are waiting.
+
+        With probability p the ambulance drives 1/2 from the hospital, and otherwise 2/3 from the
+        last scene; with probability p it then drives 1/2 back.
+        """
+        p = self.transport_probability
+        return p + 2 * (1 - p) / 3 + self.scene_time.average
+
+    def stability(self) -> Stability:
+        if self.when_busy == "lose":
+            return Stability(True, "calls that find no ambulance free are lost, so no queue forms")
+        load = self.arrivals.long_run_rate() * self.work_when_saturated() / len(self.bases)
+        return Stability.of_load(load, "rate × (p + 2(1 − p)/3 + mean scene time) / ambulances")
+
+    def exact(self) -> Exact:
+        """If every trip starts and ends at the hospital, the service times are independent: M/G/c."""
+        exact, rate = Exact(horizon=self.horizon), self.arrivals.poisson_rate()
+        if rate is None:
+            return exact
+        exact.per_time = {CUSTOMER: rate, TIME: 1.0}
+        if self.horizon:
+            # Only a day without calls is never busy.
+            no_calls = float(np.exp(-rate * self.horizon))
+            exact.laws["busy_fraction"] = Law(cdf=lambda x: np.where(x > 0, np.nan, no_calls * (x == 0)))
+        if self.transport_probability < 1 or set(self.bases) != {(0, 0)}:
+            return exact
+        travel, (scene, scene_variance) = Triangular(min=0, mode=0.5, max=1), self.scene_time.moments()
+        offered, fleet, attended = rate * (1 + scene), len(self.bases), 1.0
+        if self.when_busy == "lose" and self.terminating:
+            exact.per_time = {}
+        elif self.when_busy == "lose":
+            weights = np.cumprod(offered / np.arange(1, fleet + 1))
+            attended = 1 - weights[-1] / (1 + weights.sum())
+        elif fleet == 1 and not self.terminating:
+            wait = pollaczek_khinchine(rate, 1 + scene, scene_variance + 4 * travel.moments()[1])
+            exact.laws |= {"wait": Law(wait), "response": Law(wait + travel.average), "in_queue": Law(rate * wait)}
+        exact.laws["travel"] = Law.of(travel, attended)
+        if self.when_busy == "lose":
+            exact.laws["response"] = exact.laws["travel"]
+        if not self.terminating:
+            exact.laws["busy"] = Law(offered * attended / fleet)
+            exact.states.append(States({"attended": np.array([0.0, 1.0])}, np.array([1 - attended, attended])))
+        return exact

@@ -1,0 +1,91 @@
+"""Feeding the dispatch kernel, and the columns that follow from its outcomes."""
+
+from collections.abc import Mapping, Set
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.inputs.streams import Streams
+from simrun.measures.columns import REGENERATES, ConditionalLaw
+from simrun.models.ambulance.dispatch_kernel import AMBULANCE, Calls, Outcomes, dispatch
+from simrun.models.ambulance.travel_kernel import response_law
+from simrun.models.arrival_driven import ArrivalDriven, Fates
+
+if TYPE_CHECKING:
+    from simrun.models.ambulance.model import Ambulance
+
+_ORIGINS = "@origins"
+
+
+def _look_ahead(columns: Mapping[str, Floats], point: float, density: bool) -> Floats:
+    out = np.empty(columns["wait"].size)
+    response_law(point, columns["wait"], columns[_ORIGINS], columns["call_y"], density, out)
+    return out
+
+
+def _response_cdf(columns: Mapping[str, Floats], point: float) -> Floats:
+    return _look_ahead(columns, point, density=False)
+
+
+def _response_density(columns: Mapping[str, Floats], point: float) -> Floats:
+    return _look_ahead(columns, point, density=True)
+
+
+RESPONSE_LAW = ConditionalLaw(
+    needs=("wait", _ORIGINS, "call_y"),
+    known=frozenset({"wait", "attended", "arrival_time"}),
+    cdf=_response_cdf,
+    density=_response_density,
+)
+
+
+def fleet_at_base(bases: list[tuple[float, float]]) -> np.ndarray:
+    return np.array([(x, y, 0.0, x, y) for x, y in bases], dtype=AMBULANCE)
+
+
+class CallInputs:
+    def __init__(self, model: "Ambulance", streams: Streams) -> None:
+        self._x, self._y, self._transport = map(streams.open, ("location.x", "location.y", "transport"))
+        self._scene = streams.open("scene_time", model.scene_time)
+        self._tie = streams.open("tie") if len(model.bases) > 1 else None
+
+    def at(self, times: Floats) -> Calls:
+        x, y, scene, transport = (part.take(times.size) for part in (self._x, self._y, self._scene, self._transport))
+        return Calls(times, x - 0.5, y - 0.5, scene, transport, self._tie.take(times.size) if self._tie else x[:0])
+
+
+def room_for_outcomes(slots: int, ambulances: int, home: bool, origins: bool, free: bool) -> Outcomes:
+    start, travel, end = np.empty((3, slots))
+    optional = (slots * home,), (slots * origins, ambulances, 2), (slots * free, ambulances)
+    return Outcomes(start, travel, end, *map(np.zeros, optional))
+
+
+class AmbulanceService(ArrivalDriven):
+    def __init__(self, model: "Ambulance", streams: Streams, wanted: Set[str]) -> None:
+        super().__init__(model.arrivals, len(model.bases), model.horizon, streams, wanted)
+        self._model, self._inputs, self._fleet = model, CallInputs(model, streams), fleet_at_base(model.bases)
+
+    def serve(self, times: Floats, following: Floats) -> Fates:
+        model, calls = self._model, self._inputs.at(times)
+        asked = (name in self.wanted for name in (REGENERATES, _ORIGINS, "expected_busy_time"))
+        out = room_for_outcomes(times.size, self._fleet.size, *asked)
+        dispatch(self._fleet, calls, model.transport_probability, model.when_busy == "lose", out)
+        columns = {
+            "wait": lambda: out.start - times,
+            "travel": lambda: out.travel,
+            "response": lambda: out.start - times + out.travel,
+            "attended": lambda: 1.0 - np.isnan(out.start),
+            "call_x": lambda: calls.x,
+            "call_y": lambda: calls.y,
+            "expected_busy_time": lambda: self._expected_busy_time(times, out.free),
+            _ORIGINS: lambda: out.origins,
+            REGENERATES: lambda: out.home <= following,
+        }
+        return Fates(out.start, lambda: out.end, columns)
+
+    def _expected_busy_time(self, times: Floats, free: Floats) -> Floats:
+        """E[min(W, gap)] = (1 − exp(−λW)) / λ for workload W, averaged over the fleet (equation 24)."""
+        rate = self._model.arrivals.long_run_rate()
+        workloads = np.maximum(np.minimum(free, self.horizon) - times[:, None], 0)
+        return -np.expm1(-rate * workloads).mean(axis=1) / rate

@@ -1,0 +1,34 @@
+"""A binary min-heap of times in the first `size` places of an array."""
+
+from simrun.core.arrays import Floats
+from simrun.core.compiled import inlined
+
+
+@inlined
+def push(heap: Floats, size: int, time: float) -> int:
+    place = size
+    while place > 0 and heap[(place - 1) >> 1] > time:
+        heap[place] = heap[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    heap[place] = time
+    return size + 1
+
+
+@inlined
+def replace_earliest(heap: Floats, size: int, time: float) -> None:
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size:
+            child += heap[child + 1] < heap[child]
+        if heap[child] >= time:
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place] = time
+
+
+@inlined
+def pop(heap: Floats, size: int) -> int:
+    replace_earliest(heap, size - 1, heap[size - 1])
+    return size - 1

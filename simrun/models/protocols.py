@@ -1,0 +1,80 @@
+"""What a model is, and the optional abilities that estimators ask about."""
+
+from abc import abstractmethod
+from collections.abc import Set
+from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
+
+from simrun.core.config import Config
+from simrun.inputs.streams import Streams
+from simrun.measures.columns import Chunk, Column, ConditionalLaw
+from simrun.measures.exact import Exact
+
+
+class Simulation(Protocol):
+    def advance(self, ticks: int) -> Chunk:
+        """The next chunk, of bounded size. In steady state it has at most `ticks` steps.
+
+        A terminating model takes `ticks` as a hint of how many replications are still wanted.
+        """
+
+
+class Model(Config):
+    type: str
+
+    @abstractmethod
+    def columns(self) -> dict[str, Column]:
+        """The columns that measures may use."""
+
+    @abstractmethod
+    def usual_measures(self) -> dict[str, str]: ...
+
+    @abstractmethod
+    def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
+        """A fresh simulation, whose chunks hold at least the wanted columns."""
+
+    @property
+    def terminating(self) -> bool:
+        return getattr(self, "horizon", None) is not None
+
+
+@dataclass(frozen=True)
+class Stability:
+    """Whether there is a steady state; None if no condition decides it."""
+
+    stable: bool | None
+    reason: str
+    load: float | None = None
+    details: dict[str, object] = field(default_factory=dict)
+
+    @classmethod
+    def of_load(cls, load: float, formula: str) -> "Stability":
+        stable = load < 1 - 1e-12
+        return cls(stable, f"the load, {formula}, is {load:.4g}, which is {'' if stable else 'not '}below 1", load)
+
+
+@runtime_checkable
+class KnowsStability(Protocol):
+    def stability(self) -> Stability: ...
+
+
+@runtime_checkable
+class KnowsExactValues(Protocol):
+    def exact(self) -> Exact: ...
+
+
+@runtime_checkable
+class MarksRegenerations(Protocol):
+    def obstacle_to_regeneration(self) -> str | None:
+        """Why these parameters allow no REGENERATES column, or None if they do."""
+
+
+@runtime_checkable
+class HasConditionalLaws(Protocol):
+    def conditional_laws(self) -> dict[str, ConditionalLaw]: ...
+
+
+@runtime_checkable
+class OffersSubstitutes(Protocol):
+    def substitutes(self) -> dict[str, dict[str, str]]:
+        """For each variance reduction technique, aggregates and the measures that can replace them."""

@@ -1,0 +1,34 @@
+"""Service start times under first come first served. An infinite time ends a replication."""
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.core.compiled import kernel
+from simrun.models.heap_kernel import push, replace_earliest
+
+
+@kernel
+def one_server(times: Floats, services: Floats, free: float, starts: Floats) -> float:
+    """Lindley's recursion. Returns when the server is next free."""
+    for i in range(times.size):
+        if times[i] == np.inf:
+            starts[i], free = np.nan, 0.0
+        else:
+            starts[i] = start = max(times[i], free)
+            free = start + services[i]
+    return free
+
+
+@kernel
+def several_servers(times: Floats, services: Floats, free: Floats, used: int, starts: Floats) -> int:
+    """The Kiefer-Wolfowitz recursion, on a heap of when each server used so far is free."""
+    for i in range(times.size):
+        if times[i] == np.inf:
+            starts[i], used = np.nan, 0
+        elif used < free.size and (used == 0 or free[0] > times[i]):
+            starts[i] = times[i]
+            used = push(free, used, times[i] + services[i])
+        else:
+            starts[i] = max(times[i], free[0])
+            replace_earliest(free, used, starts[i] + services[i])
+    return used

@@ -1,0 +1,37 @@
+"""Consoles on which users' text stays text."""
+
+import re
+import sys
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+_CONTROL = re.compile("[\0-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def visible(text: str) -> str:
+    """The text with its control characters spelt out, so that it cannot drive the terminal."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def open_console(stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="backslashreplace")
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str, style: str = "") -> None:
+    """A message on standard error, left to the terminal to wrap."""
+    open_console(stderr=True).print(visible(text), style=style, soft_wrap=True)
+
+
+def plain_table(left: list[str], right: list[str] | None = None) -> Table:
+    """Columns of text that may fold, and then columns of numbers that may not."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in left:
+        table.add_column(visible(heading), overflow="fold")
+    for heading in right or []:
+        table.add_column(visible(heading), justify="right", no_wrap=True)
+    return table

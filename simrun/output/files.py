@@ -1,0 +1,104 @@
+"""Writing a result's folder, so that a reader sees either the earlier result or the whole new one."""
+
+import csv
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable
+from dataclasses import fields
+from datetime import UTC, datetime
+from itertools import chain, count
+from pathlib import Path
+from typing import Any
+
+from simrun.core.errors import InputError, RunError
+from simrun.experiment.result import Result, Row
+
+_ROW_KEYS = [field.name for field in fields(Row)]
+_TRIAL_KEYS = ["trial", *_ROW_KEYS[:5], "lower", "upper", "steps", "warnings"]
+_OWN_FILES = ("estimates.csv", "differences.csv", "trials.csv", "result.json")
+
+
+def json_text(result: Result) -> str:
+    return json.dumps(result.as_json(), indent=1, allow_nan=False, ensure_ascii=False) + "\n"
+
+
+def check_writable(out: Path, name: str) -> None:
+    """Fail before the run, and not after it."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        for folder in (out, out / name) if (out / name).is_dir() else (out,):
+            tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"{out}: cannot write results there: {error.strerror}. Choose another --out.") from None
+
+
+def write_result(result: Result, out: Path) -> Path | None:
+    """Write OUT/NAME, and return where an earlier result was moved to, if one was."""
+    folder, staging = out / result.name, out / f".{result.name}.{os.getpid()}.tmp"
+    try:
+        staging.mkdir(exist_ok=True)
+        _write_files(result, staging)
+        if folder.is_dir() and not folder.is_symlink() and _is_replaceable(folder, result):
+            _replace_files(staging, folder)
+            return None
+        aside = _move_aside(folder) if os.path.lexists(folder) else None
+        staging.rename(folder)
+    except OSError as error:
+        raise RunError(f"cannot write the results to {folder}: {error.strerror}") from None
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return aside
+
+
+def _is_replaceable(folder: Path, result: Result) -> bool:
+    """Whether the folder is empty, or holds a run of the same spec on the same data."""
+    try:
+        earlier = json.loads((folder / "result.json").read_bytes())
+        same_data = earlier["provenance"]["data_files"] == result.provenance["data_files"]
+        return same_data and earlier["spec"] == result.spec and result.status in ("complete", earlier["status"])
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return not any(folder.iterdir())
+
+
+def _replace_files(staging: Path, folder: Path) -> None:
+    """Files that the user put beside the result stay."""
+    for name in _OWN_FILES:
+        if (staging / name).exists():
+            (staging / name).replace(folder / name)
+
+
+def _move_aside(folder: Path) -> Path:
+    stamp = datetime.fromtimestamp(folder.lstat().st_mtime, UTC).strftime("%Y%m%d-%H%M%S")
+    names = (f"{folder.name}.{stamp}" + (f"-{number}" if number > 1 else "") for number in count(1))
+    return folder.rename(next(path for path in map(folder.with_name, names) if not os.path.lexists(path)))
+
+
+def _write_files(result: Result, folder: Path) -> None:
+    _write_csv(folder / "estimates.csv", _ROW_KEYS, map(vars, result.estimates))
+    if result.differences:
+        _write_csv(folder / "differences.csv", _ROW_KEYS, map(vars, result.differences))
+    if result.trials:
+        lines = chain.from_iterable(trials.lines() for trials in result.trials)
+        _write_csv(folder / "trials.csv", _TRIAL_KEYS, lines)
+    with (folder / "result.json").open("w", encoding="utf-8", errors="replace") as file:
+        file.write(json_text(result))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _write_csv(path: Path, keys: list[str], rows: Iterable[dict[str, Any]]) -> None:
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(keys)
+        writer.writerows([_cell(row[key]) for key in keys] for row in rows)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        return ";".join(value)
+    # A spreadsheet would run such text as a formula.
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value

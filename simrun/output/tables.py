@@ -1,0 +1,135 @@
+"""A result in the terminal."""
+
+import textwrap
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from rich.console import Console
+
+from simrun.estimators.warnings import WARNINGS
+from simrun.experiment.result import Check, Result, Row, RunNote
+from simrun.output.console import plain_table, visible
+from simrun.output.rounding import duration, rounded
+from simrun.output.terminal_plot import plot
+
+Key = TypeVar("Key")
+_MOST_POINTS_LISTED = 9
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
+    groups: dict[Key, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def show_result(result: Result, console: Console) -> None:
+    description = result.spec.get("description")
+    console.print(visible(f"{result.name}: {description.strip()}" if description else result.name), style="bold")
+    by_run = grouped(result.estimates, lambda row: (row.scenario, row.estimator))
+    several = len({note.scenario for note in result.runs}) > 1
+    for note in result.runs:
+        console.print()
+        _show_heading(note, several, console)
+        _show_rows(by_run[note.scenario, note.estimator], console)
+    _show_warnings([*result.estimates, *result.differences], console)
+    if result.checks:
+        console.print()
+        for line in check_lines(result):
+            console.print(visible(line), style="green" if result.passed else "red")
+
+
+def _show_heading(note: RunNote, with_scenario: bool, console: Console) -> None:
+    label = f"{note.scenario}, {note.estimator}" if with_scenario else note.estimator
+    cost = f" ({note.steps:,} steps, {duration(note.seconds)})" if note.steps else ""
+    for line in textwrap.wrap(visible(f"{label}: {note.method}{cost}"), console.width, subsequent_indent="  "):
+        console.print(line, style="cyan")
+
+
+def _label(row: Row | Check) -> str:
+    return row.measure + ("" if row.at is None else f" at {row.at:g}")
+
+
+def _show_rows(rows: list[Row], console: Console) -> None:
+    measures = grouped(rows, lambda row: row.measure).values()
+    listed = [row for points in measures if len(points) <= _MOST_POINTS_LISTED for row in points]
+    if listed:
+        _show_estimates(listed, console)
+    if studied := [row for row in listed if row.bias is not None]:
+        _show_errors(studied, console)
+    for points in measures:
+        if len(points) > _MOST_POINTS_LISTED:
+            _show_curve(points, console)
+
+
+def _show_estimates(rows: list[Row], console: Console) -> None:
+    covered = any(row.coverage is not None for row in rows)
+    with_truth = any(row.truth is not None for row in rows)
+    headings = ["estimate", f"{100 * rows[0].confidence:g}% interval", *["truth"] * with_truth]
+    table = plain_table(["measure"], headings + ["coverage"] * covered)
+    for row in rows:
+        estimate, lower, upper, truth = rounded(row.estimate, row.lower, row.upper, row.truth)
+        label = _label(row) + (f" ({row.method})" if row.method else "") + " !" * bool(row.warnings)
+        cells = [visible(label), estimate, f"[{lower}, {upper}]", *[truth] * with_truth]
+        table.add_row(*cells, *[_coverage(row)] * covered)
+    console.print(table)
+
+
+def _coverage(row: Row) -> str:
+    if row.coverage is None or row.coverage_lower is None or row.coverage_upper is None:
+        return "-"
+    digits = int((row.trials or 0) >= 1000)
+    return f"{row.coverage:.1%} [{100 * row.coverage_lower:.{digits}f}, {100 * row.coverage_upper:.{digits}f}]"
+
+
+def _show_errors(rows: list[Row], console: Console) -> None:
+    table = plain_table([f"over {rows[0].trials:,} trials"], ["bias", "rmse", "half-width", "low/high", "truth"])
+    for row in rows:
+        sizes = (
+            "-" if size is None else f"{size:.2g}" if size < 10 else f"{size:.0f}"
+            for size in (row.rmse, row.mean_half_width)
+        )
+        bias = rounded(row.bias, -10 * (row.bias_std_error or 0), 10 * (row.bias_std_error or 0))[0]
+        table.add_row(visible(_label(row)), bias, *sizes, f"{row.missed_low}/{row.missed_high}", row.truth_source)
+    console.print()
+    console.print(table)
+
+
+def _show_curve(rows: list[Row], console: Console) -> None:
+    widths = [(row.upper - row.lower) / 2 for row in rows if row.upper is not None and row.lower is not None]
+    facts = [rows[0].method, f"band within ±{max(widths):.2g}" if widths else "no interval"]
+    if coverages := [row.coverage for row in rows if row.coverage is not None]:
+        facts.append(f"mean coverage {sum(coverages) / len(coverages):.1%}")
+    heading = f"{rows[0].measure} ({', '.join(filter(None, facts))})" + " !" * any(row.warnings for row in rows)
+    console.print()
+    console.print(visible(heading.replace("±", "+/-") if console.options.ascii_only else heading))
+    for line in plot(rows, console.width, console.options.ascii_only):
+        console.print(line, soft_wrap=True)
+
+
+def _show_warnings(rows: list[Row], console: Console) -> None:
+    for code in dict.fromkeys(code for row in rows for code in row.warnings):
+        warned = grouped((row for row in rows if code in row.warnings), lambda row: row.measure)
+        names = [name + (_span(points) if points[0].at is not None else "") for name, points in warned.items()]
+        console.print()
+        text = visible(f"! {code} ({', '.join(names)}): {WARNINGS.get(code, '')}")
+        for line in textwrap.wrap(text, console.width, subsequent_indent="  "):
+            console.print(line, style="yellow")
+
+
+def _span(points: list[Row]) -> str:
+    count = len({row.at for row in points})
+    return f" at {points[0].at:g}" if count == 1 else f" at {count} points"
+
+
+def check_lines(result: Result) -> list[str]:
+    failures = [check for check in result.checks if not check.passed]
+    lines = [f"expect: {len(result.checks) - len(failures)} of {len(result.checks)} passed"]
+    for check in failures:
+        estimate, lower, upper, expected = rounded(check.estimate, check.lower, check.upper, check.expected)
+        found = f"expected {expected}, estimated {estimate} within [{lower}, {upper}]"
+        advice = "; run longer or set max_width" if check.outcome == "inconclusive" else ""
+        if check.estimate is None:
+            found, advice = "there is no estimate at this point", ""
+        lines.append(f"  {check.outcome}: {_label(check)} ({check.scenario}, {check.estimator}): {found}{advice}")
+    return lines

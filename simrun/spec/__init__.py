@@ -1,0 +1,1 @@
+"""Private. Reading and validating a spec."""

@@ -1,0 +1,72 @@
+"""The top level of a spec, as written and as understood."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
+
+from simrun.core.config import Config, Count, Number, Text, Whole
+from simrun.core.errors import InputError, brief
+from simrun.estimators.base import Estimator
+from simrun.measures.syntax import Node
+from simrun.models.protocols import Model
+from simrun.spec.expect import Expectations
+
+BASE_SCENARIO = "base"
+MOST_MEASURES = 1000
+MOST_ESTIMATORS = 100
+MOST_TRIALS = 1_000_000
+
+
+def check_name(name: str) -> str:
+    """A name becomes a folder inside the output folder, on any system."""
+    if not name.strip(". ") or name.startswith(".") or re.search(r'[/\\:*?"<>|\0-\x1f\x7f-\x9f]', name):
+        rule = 'it may not start with a dot or hold / \\ : * ? " < > |'
+        raise InputError(f"{brief(name)} cannot name a folder inside the output folder: {rule}")
+    if len(name.encode(errors="replace")) > 200:
+        raise InputError("may have at most 200 bytes")
+    return name
+
+
+def _check_confidence(confidence: float) -> float:
+    if not 0 < confidence < 1:
+        raise InputError(f"must be between 0 and 1, like 0.95 or 95%, not {confidence:g}")
+    return confidence
+
+
+class Coverage(Config):
+    trials: Annotated[Count, Field(le=MOST_TRIALS)] = Field(description="How often to repeat each estimator.")
+
+
+class Settings(Config):
+    """The keys of a spec. Those of type Any depend on one another, and are read in stages."""
+
+    name: Annotated[Text, AfterValidator(check_name)] = Field(description="The folder for the results.")
+    description: Text | None = Field(None, description="A line shown above the results.")
+    seed: Annotated[Whole, Field(lt=2**128)] = Field(0, description="Different seeds share no random numbers.")
+    confidence: Annotated[Number, AfterValidator(_check_confidence)] = Field(
+        0.95, description="The level of every interval."
+    )
+    model: Any = Field(description="It is a mapping with the model's type and parameters.")
+    measures: Any = Field(None, description="Names with their expressions; by default the model's usual ones.")
+    estimators: Any = Field(None, description="A list of estimators; by default auto, to 1%.")
+    coverage: Coverage | None = Field(None, description="Measure how often the intervals hold the truth.")
+    expect: Any = Field(None, description="Values that the estimates must agree with.")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    model: Model
+    measures: dict[str, Node]
+
+
+@dataclass(frozen=True)
+class Spec:
+    settings: Settings
+    """With every default filled in, so that as_spec() repeats the run."""
+    scenarios: list[Scenario]
+    estimators: list[Estimator]
+    expectations: Expectations
+    file_hashes: dict[str, str]

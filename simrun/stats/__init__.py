@@ -1,0 +1,1 @@
+"""Private. Pure functions on arrays."""
