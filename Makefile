@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 SPECS := $(wildcard configs/*.yaml)
 SOURCES := $(shell find simrun -name '*.py')
 
-.PHONY: demo test lint regress batch bench
+.PHONY: demo test lint regress batch bench coverage
 
 demo: $(VENV)/.installed
 	$(BIN)/simrun run configs/ambulance_steady.yaml
@@ -28,6 +28,9 @@ results/%/result.json: configs/%.yaml $(SOURCES) | $(VENV)/.installed
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+coverage: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.coverage $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

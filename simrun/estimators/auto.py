@@ -1,5 +1,123 @@
-from simrun.estimators.batch_means import BatchMeans
+"""The `auto` plugin."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from simrun.core.arrays import Floats
+from simrun.core.config import Count, Positive
+from simrun.core.errors import InputError
+from simrun.estimators.base import SamplingEstimator, Warmup
+from simrun.estimators.estimate import Estimate
+from simrun.estimators.job import Job, Outcome, Workplace
+from simrun.estimators.path import PathEstimator
+from simrun.estimators.regenerative import Regenerative
+from simrun.estimators.replications import Replications
+from simrun.estimators.samplers import Stretch
+from simrun.estimators.trust import judge_path
+from simrun.measures.linear import Linear
+from simrun.measures.syntax import Node
+from simrun.models.protocols import Model
+from simrun.stats.diagnostics import correlation_time
+from simrun.stats.variance import Spread, overlapping, path_skewness, skewness
+
+_FEWEST_BATCHES, _MOST_BATCHES = 4, 40
+_CORRECTED = ", corrected for skew"
 
 
-class Auto(BatchMeans):
-    pass
+class Auto(SamplingEstimator):
+    """Choose the method, the warm-up and the batches, and correct for skew and correlation.
+
+    A terminating model gets replications. A steady-state one gets one long run with overlapping
+    batch means, unless the length is given in replications or cycles.
+    """
+
+    lengths: ClassVar[tuple[str, ...]] = ("steps", "time", "replications", "cycles")
+
+    type: str = "auto"
+    steps: Count | None = Field(None, description="Run for this many steps.")
+    time: Positive | None = Field(None, description="Run for this much simulated time.")
+    replications: Count | None = Field(None, description="Run this many replications.")
+    cycles: Count | None = Field(None, description="Run this many regeneration cycles.")
+    warmup: Warmup = Field("auto", description="Steps to discard first, or auto.")
+
+    def ends(self) -> list[str]:
+        # With replications, steps or time is the length of each.
+        return [key for key in super().ends() if not (self.replications and key in ("steps", "time"))]
+
+    def chosen(self, model: Model) -> SamplingEstimator:
+        kind: type[SamplingEstimator] = _OnePath
+        if self.cycles:
+            kind = _Cycles
+        elif self.replications or model.terminating:
+            kind = _Replications
+        return kind.model_construct(**{key: value for key, value in self if key in kind.model_fields})
+
+    def check(self, model: Model, measures: Mapping[str, Node]) -> None:
+        if obstacle := self.chosen(model).obstacle(model):
+            raise InputError(f"cannot be used here: {obstacle}", "cycles")
+        self.chosen(model).check(model, measures)
+
+    def spreads(self, model: Model) -> bool:
+        return self.chosen(model).spreads(model)
+
+    def run(self, job: Job, workplace: Workplace) -> Outcome:
+        return self.chosen(job.model).run(job, workplace)
+
+
+class _OnePath(PathEstimator):
+    """Overlapping batch means, with batches sized from each measure's own correlation time τ.
+
+    A run of n steps gets k = 0.8 √(n/τ) batch lengths, from 4 to 40. Batches of length b leave out
+    about τ/b of the variance, which is put back.
+    """
+
+    def spread(self, series: Floats) -> Spread:
+        variance, df = np.zeros((2, series.shape[1]))
+        sizes, time = _batch_sizes(series)
+        for size in np.unique(sizes):
+            variance[sizes == size], df[sizes == size] = overlapping(series[:, sizes == size], size)
+        return Spread(variance * (1 + np.minimum((time - 1) / sizes, 1)), df)
+
+    def describe(self, steps: int, estimates: list[Estimate]) -> str:
+        df = min((np.min(estimate.df) for estimate in estimates), default=1)
+        return f"overlapping batches of {round(steps / (1 + df / 1.5)):,} steps{_CORRECTED} and correlation"
+
+    def estimate(self, steps: int, linear: Linear, series: Floats) -> Estimate:
+        variance, df = self.spread(series)
+        estimate = Estimate(linear, np.sqrt(variance), df, independent=math.sqrt(steps))
+        sizes, skews = _batch_sizes(series)[0], np.zeros(series.shape[1])
+        for size in np.unique(sizes):
+            skews[sizes == size] = path_skewness(series[:, sizes == size], size)
+        estimate.skewness = skews
+        judge_path(estimate, series)
+        return estimate
+
+
+def _batch_sizes(series: Floats) -> tuple[np.ndarray, Floats]:
+    """Each column's batch size and correlation time, in rows."""
+    time = correlation_time(series)
+    batches = np.clip(0.8 * np.sqrt(len(series) / time), _FEWEST_BATCHES, _MOST_BATCHES)
+    return np.maximum(np.round(len(series) / batches), 1).astype(int), time
+
+
+class _Replications(Replications):
+    def analyse(self, job: Job, stretch: Stretch | None, blocks: Floats) -> Outcome:
+        outcome = super().analyse(job, stretch, blocks)
+        return replace(outcome, method=outcome.method + _CORRECTED)
+
+    def estimate(self, count: int, linear: Linear, series: Floats) -> Estimate:
+        return replace(super().estimate(count, linear, series), skewness=skewness(series))
+
+
+class _Cycles(Regenerative):
+    def analyse(self, job: Job, blocks: Floats) -> Outcome:
+        outcome = Regenerative.analyse(self.model_copy(update={"interval": "delta"}), job, blocks)
+        return replace(outcome, method=outcome.method + _CORRECTED)
+
+    def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
+        return replace(super().estimate(cycles, linear, series), skewness=skewness(series))

@@ -79,14 +79,17 @@ class SamplingEstimator(Estimator):
 
     @model_validator(mode="after")
     def _check_one_end(self) -> Self:
-        ends = [key for key in (*self.lengths, "seconds") if getattr(self, key) is not None]
-        ends += ["precision" if self.precision else "half_width"] if self.precision or self.half_width else []
-        if len(ends) > 1:
+        if len(ends := self.ends()) > 1:
             raise InputError(f"give one way to end the run, not {' and '.join(ends)}", ends[1])
         for cap in ("max_steps", "max_seconds"):
             if getattr(self, cap) is not None and not self.is_sequential:
                 raise InputError("caps a run to a precision or half_width, and this is not one", cap)
         return self
+
+    def ends(self) -> list[str]:
+        """The keys that say when the run ends. A precision and a half-width together are one rule."""
+        keys = (*self.lengths, "seconds", "precision" if self.precision else "half_width")
+        return [key for key in keys if getattr(self, key) is not None]
 
     @property
     def is_sequential(self) -> bool:

@@ -1,15 +1,11 @@
 """The `batch_means` plugin."""
 
-from typing import Annotated
-
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Whole
-from simrun.estimators.path import PATH_BLOCKS, PathEstimator
+from simrun.estimators.estimate import Estimate
+from simrun.estimators.path import PATH_BLOCKS, Batches, PathEstimator
 from simrun.stats.variance import Spread, batched, independent
-
-Batches = Annotated[Whole, Field(ge=2, le=10_000)]
 
 
 class BatchMeans(PathEstimator):
@@ -28,6 +24,6 @@ class BatchMeans(PathEstimator):
     def spread(self, series: Floats) -> Spread:
         return independent(batched(series, self.batches))
 
-    def describe(self, steps: int) -> str:
+    def describe(self, steps: int, estimates: list[Estimate]) -> str:
         batches = max(min(self.batches, steps), 1)
         return f"{batches:,} batches of {steps // batches:,} steps"

@@ -32,6 +32,10 @@ class Blocks:
     def index(self, observation: int) -> int:
         return observation * self.parts // self.whole
 
+    def has_room(self, block: int, stop: int) -> bool:
+        """Whether the observations before `stop` end in this block, and it is in the matrix."""
+        return self.index(stop - 1) == block < self.first + len(self._sums)
+
     def make_room(self, stop: int) -> None:
         """Merge until the observations before `stop` fit."""
         while self.index(stop - 1) - self.first >= len(self._sums):

@@ -15,6 +15,7 @@ from simrun.measures.terms import OBSERVATIONS
 
 LONGEST_CYCLE = 100_000_000
 ENDLESS = 2**62
+_NO_CUTS = np.empty(0, np.int64)
 
 # Freeing one large array raises the C library's threshold for handing memory back to the system.
 # Without it, each chunk's arrays would be mapped afresh, and page faults would cost a third of a run.
@@ -65,7 +66,15 @@ class Collector:
 
     def _take_ticks(self, chunk: Chunk, usable: int, count: int) -> int:
         taken = min(usable, count - self.count)
-        self._store(chunk, taken, None)
+        block = self.blocks.index(self.count)
+        if taken == chunk.ticks and not self._terminating and self.blocks.has_room(block, self.count + taken):
+            # Most chunks of a long path fall within one block, and need no cutting.
+            sums = self._job.plan.terms.sums(chunk, _NO_CUTS)
+            sums[0, OBSERVATIONS] = taken
+            self.blocks.add(block, sums)
+            self.count += taken
+        else:
+            self._store(chunk, taken, None)
         return taken
 
     def _take_cycles(self, chunk: Chunk, usable: int, count: int) -> int:
@@ -86,7 +95,7 @@ class Collector:
     def _store(self, chunk: Chunk, taken: int, marks: Ints | None, skipped: int = 0) -> None:
         """Add `taken` observations, which end at these ticks, and keep the sums of the one under way."""
         self.blocks.make_room(self.count + taken)
-        ends = self.blocks.ends(self.count, self.count + taken) if taken else np.empty(0, np.int64)
+        ends = self.blocks.ends(self.count, self.count + taken) if taken else _NO_CUTS
         cuts = ends if marks is None else marks[ends - 1]
         terms = self._job.plan.terms
         sums = terms.sums(chunk, np.append(skipped, cuts))[1:] if skipped else terms.sums(chunk, cuts)

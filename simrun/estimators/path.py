@@ -3,13 +3,13 @@
 import math
 from abc import abstractmethod
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, Positive
+from simrun.core.config import Count, Positive, Whole
 from simrun.estimators.analysis import estimate_all
 from simrun.estimators.base import SamplingEstimator, Warmup
 from simrun.estimators.blocks import Blocks
@@ -26,6 +26,7 @@ from simrun.stats.variance import Spread
 
 PATH_BLOCKS = 1024
 _LEAST_STEPS = 4096
+Batches = Annotated[Whole, Field(ge=2, le=10_000)]
 
 
 class PathEstimator(SamplingEstimator):
@@ -40,7 +41,7 @@ class PathEstimator(SamplingEstimator):
         """The variance of the sum of each column of a centred, stationary series."""
 
     @abstractmethod
-    def describe(self, steps: int) -> str:
+    def describe(self, steps: int, estimates: list[Estimate]) -> str:
         """The method in a few words, for a run of this many steps."""
 
     @classmethod
@@ -65,7 +66,11 @@ class PathEstimator(SamplingEstimator):
         discarded = int(blocks[:start, OBSERVATIONS].sum()) if self.warmup == "auto" else self.warmup
         steps = int(blocks[start:, OBSERVATIONS].sum())
         estimates = estimate_all(job.plan, blocks[start:], partial(self.estimate, steps))
-        method = self.describe(steps) + (f", after a warm-up of {discarded:,} steps" if discarded else "")
+        if start and start == len(blocks) // 2:
+            for estimate in estimates:
+                estimate.warn("drifting", estimate.std_error > 0)
+        method = self.describe(steps, estimates) + (f", after a warm-up of {discarded:,} steps" if discarded else "")
+        method += "; no warm-up was needed" * (self.warmup == "auto" and not discarded)
         return Outcome(estimates, method, details={"warmup": discarded})
 
     def estimate(self, steps: int, linear: Linear, series: Floats) -> Estimate:

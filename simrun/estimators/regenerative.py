@@ -25,6 +25,8 @@ from simrun.measures.terms import OBSERVATIONS
 from simrun.models.protocols import MarksRegenerations, Model
 from simrun.stats.variance import independent
 
+# Over fewer, the long cycles of a busy queue look like a power law.
+_CYCLES_TO_JUDGE_TAIL = 2_000_000
 _INTERVALS = {"crane_iglehart": "Crane-Iglehart", "delta": "delta-method", "jackknife": "jackknife"}
 
 
@@ -85,7 +87,7 @@ class Regenerative(SamplingEstimator):
             shares = linear.denominator
             estimate.ratio_moments = independent(series, shares).variance, independent(shares).variance
             estimate.df = math.inf
-        judge_independent(estimate, series, "too_few_cycles")
+        judge_independent(estimate, series, "too_few_cycles", with_tail=cycles >= _CYCLES_TO_JUDGE_TAIL)
         return estimate
 
 

@@ -15,7 +15,7 @@ from pydantic import Field, PlainValidator, model_validator
 from simrun.core.arrays import Floats
 from simrun.core.config import Config, NonNegative, Positive, Text, read_typed
 from simrun.core.errors import InputError
-from simrun.inputs.arrivals_kernel import PIECEWISE_STATE, accumulate_gaps, invert_intensity
+from simrun.inputs.arrivals_kernel import PIECEWISE_STATE, accumulate_gaps, insert_initial, invert_intensity
 from simrun.inputs.data_files import DataFile, read_numbers
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.base import Distribution
@@ -169,6 +169,22 @@ class RepeatingFeed:
         positions = np.arange(self._position, self._position + count) % self._values.size
         self._position = (self._position + count) % self._values.size
         return self._values[positions]
+
+
+class WithInitial:
+    """A feed whose every replication begins with some arrivals at time zero."""
+
+    def __init__(self, feed: Feed, initial: int) -> None:
+        self._feed, self._initial, self._owed, self._unread = feed, initial, initial, np.empty(0)
+
+    def take(self, count: int) -> Floats:
+        times, done = np.empty(count), 0
+        while done < count:
+            if not self._unread.size:
+                self._unread = self._feed.take(count)
+            read, written, self._owed = insert_initial(self._unread, self._initial, self._owed, times[done:])
+            done, self._unread = done + written, self._unread[read:]
+        return times
 
 
 _FORMS: dict[str, type[Config]] = {"poisson": Poisson, "trace": Trace, **DISTRIBUTIONS}

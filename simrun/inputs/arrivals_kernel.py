@@ -59,3 +59,17 @@ def invert_intensity(
             state.period, state.used, state.busyness = 0, 0.0, np.nan
         gaps[i] = time
     return gaps.size, drawn
+
+
+@kernel
+def insert_initial(times: Floats, initial: int, owed: int, out: Floats) -> tuple[int, int, int]:
+    """Copy times, with `initial` zeros after each end. Returns the times read and written, and the zeros owed."""
+    read = written = 0
+    while written < out.size and (owed or read < times.size):
+        if owed:
+            out[written], owed = 0.0, owed - 1
+        else:
+            out[written], read = times[read], read + 1
+            owed = initial if out[written] == np.inf else 0
+        written += 1
+    return read, written, owed

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from simrun.core.arrays import Floats, Ints
 
 CUSTOMER = "customer"
+STEP = "step"
 TIME = "time"
 TICK = "tick"
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
-from simrun.inputs.arrivals import ArrivalProcess
+from simrun.inputs.arrivals import ArrivalProcess, WithInitial
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.columns import CUSTOMER, DURATION, REGENERATES, STEPS, TIME, Chunk, Rows, count
 from simrun.models.occupancy_kernel import Line, Spans, sweep
@@ -37,12 +37,19 @@ class Fates(NamedTuple):
 
 class ArrivalDriven(ABC):
     def __init__(
-        self, arrivals: ArrivalProcess, servers: float, horizon: float | None, streams: Streams, wanted: Set[str]
+        self,
+        arrivals: ArrivalProcess,
+        servers: float,
+        horizon: float | None,
+        streams: Streams,
+        wanted: Set[str],
+        initial: int = 0,
     ) -> None:
         self.horizon, self.wanted, self._servers = horizon or math.inf, wanted, servers
         self._feed = arrivals.open(streams, "arrivals", self.horizon)
+        self._feed = WithInitial(self._feed, initial) if initial else self._feed
         self._next_arrival = self._feed.take(1)[0]
-        self._slots_per_tick = 1.05 * arrivals.expected_count(horizon) + 1 if horizon else 1
+        self._slots_per_tick = 1.05 * arrivals.expected_count(horizon) + initial + 1 if horizon else 1
         self._occupancy = _Occupancy() if wanted & _OVER_TIME else None
         self._clock = self._unfinished_steps = self._unfinished_busy = 0.0
 

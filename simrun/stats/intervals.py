@@ -14,18 +14,20 @@ def critical_value(confidence: float, df: Any = np.inf) -> Any:
 
 
 def skew_adjusted(t: Floats, skewness: Floats) -> tuple[Floats, Floats]:
-    """Offsets in standard errors, −G(t) and −G(−t), for an estimate of this skewness.
+    """Offsets in standard errors, for an estimate of this skewness.
 
-    G(z) = (∛(1 + 6β(z − β)) − 1) / 2β with β = skewness / 6 inverts the cubic that makes a
-    Studentized mean symmetric (Hall 1992; Willink 2005).
+    Hall's (1992) cubic makes a Studentized mean symmetric. With β = skewness / 6 and y = z − β, its
+    inverse is G(z) = y − 2βy² + 20β²y³/3 + ..., and the offsets are −G(t) and −G(−t). The series is
+    cut there because the closed form has a near-vertical step at moderate skew. Neither side is
+    drawn in from ±t, since a sample's skewness is too noisy to narrow an interval by.
     """
     beta = np.asarray(skewness) / 6
 
     def inverse(z: Floats) -> Floats:
-        root = np.cbrt(1 + 6 * beta * (z - beta))
-        return 3 * (z - beta) / (root**2 + root + 1)  # The same G, without its 0 / 0 at β = 0.
+        y = z - beta
+        return y - 2 * beta * y**2 + 20 / 3 * beta**2 * y**3
 
-    return -inverse(t), -inverse(-t)
+    return np.minimum(-inverse(t), -t), np.maximum(-inverse(-t), t)
 
 
 def fieller(z: float, variance: Floats, covariance: Floats, spread: Floats) -> tuple[Floats, Floats]:

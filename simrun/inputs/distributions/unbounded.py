@@ -12,15 +12,14 @@ from simrun.core.arrays import Floats
 from simrun.core.config import Number, Positive
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.exponential_kernel import to_exponentials
 from simrun.inputs.inversion_kernel import Inverse, tabulated
 
 _NEGLIGIBLE = 1e-6
 
 
 def exponentials(uniforms: Floats, scale: float = 1.0) -> Floats:
-    np.subtract(1.0, uniforms, out=uniforms)
-    np.log(uniforms, out=uniforms)
-    uniforms *= -scale
+    to_exponentials(uniforms, scale)
     return uniforms
 
 

@@ -23,8 +23,9 @@ class FifoQueue(ArrivalDriven):
         horizon: float | None,
         streams: Streams,
         wanted: Set[str],
+        initial: int,
     ) -> None:
-        super().__init__(arrivals, servers, horizon, streams, wanted)
+        super().__init__(arrivals, servers, horizon, streams, wanted, initial)
         self._services: Feed = streams.open("service", service)
         self._free = np.zeros(0 if servers == math.inf else int(servers))
         self._used, self._cleared = 0, 0.0

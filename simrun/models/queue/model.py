@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from simrun.core.config import Positive, lower_case, parse_whole
+from simrun.core.config import Positive, Whole, lower_case, parse_whole
 from simrun.core.errors import InputError, Problems
 from simrun.inputs.arrivals import Arrivals
 from simrun.inputs.distributions.catalog import Duration
@@ -36,6 +36,7 @@ class Queue(Model):
     arrivals: Arrivals = Field(description="An arrival process, or the distribution of the gaps.")
     service: Duration = Field(description="The distribution of service times.")
     servers: Annotated[float, PlainValidator(_read_servers)] = Field(1, description="A count, or inf.")
+    initial: Whole = Field(0, le=MOST_SERVERS, description="The number present at time zero.")
     horizon: Positive | None = Field(None, description="When arrivals stop; without it, steady state.")
 
     @model_validator(mode="after")
@@ -65,7 +66,7 @@ class Queue(Model):
         return measures | ({"utilization": "mean(busy)"} if self.servers < math.inf else {})
 
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
-        return FifoQueue(self.arrivals, self.service, self.servers, self.horizon, streams, wanted)
+        return FifoQueue(self.arrivals, self.service, self.servers, self.horizon, streams, wanted, self.initial)
 
     def stability(self) -> Stability:
         work = self.arrivals.long_run_rate() * self.service.average

@@ -1,0 +1,1 @@
+"""Speed, memory and coverage studies. They are too long, and too dependent on the machine, for CI."""

@@ -1,0 +1,87 @@
+"""Timing contenders side by side, and stating figures against their targets."""
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+from simrun.experiment.result import Result
+from simrun.experiment.runner import run_spec
+from simrun.spec.loader import read_spec
+from simrun.spec.yaml_reader import Document
+
+Contender = Callable[[], tuple[float, float]]
+"""Runs once, and returns how much work it did and the estimate that it found."""
+
+
+@dataclass
+class Figure:
+    label: str
+    value: float
+    least: float = -math.inf
+    most: float = math.inf
+
+    @property
+    def met(self) -> bool:
+        return self.least <= self.value <= self.most
+
+    def __str__(self) -> str:
+        limits = (("at least", self.least), ("at most", self.most))
+        target = ", ".join(f"{words} {limit:,g}" for words, limit in limits if math.isfinite(limit))
+        value = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.3g}"
+        return f"{self.label:<62}{value:>10}  {target}{'' if self.met else '  MISSED'}".rstrip()
+
+
+def run(data: dict[str, Any], workers: int | None = 1) -> Result:
+    return run_spec(read_spec(Document(data, "benchmark"), Path(), "benchmark"), workers)
+
+
+def simrun_contender(model: dict[str, Any], measure: str, steps: float, estimator: str = "batch_means") -> Contender:
+    """The whole pipeline is timed: validation, simulation and statistics."""
+
+    def contend() -> tuple[float, float]:
+        data = {"model": model, "measures": {"m": measure}, "estimators": [{"type": estimator, "steps": steps}]}
+        row = run(data).estimates[0]
+        return row.steps, row.estimate or math.nan
+
+    return contend
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def race(contenders: dict[str, Contender], rounds: int = 5) -> dict[str, float]:
+    """Each one's median work a second, taking turns on one core after a round that compiles."""
+    rates: dict[str, list[float]] = {name: [] for name in contenders}
+    with one_core():
+        estimates = {name: contend()[1] for name, contend in contenders.items()}
+        for _ in range(rounds):
+            for name, contend in contenders.items():
+                started = perf_counter()
+                rates[name].append(contend()[0] / (perf_counter() - started))
+    for name, found in rates.items():
+        print(f"    {name}: {median(found) / 1e6:.3g} million a second; its estimate is {estimates[name]:.4g}")
+    return {name: median(found) for name, found in rates.items()}
+
+
+def exponential(mean: float) -> dict[str, Any]:
+    return {"type": "exponential", "mean": mean}
+
+
+def mm1(load: float, **changes: Any) -> dict[str, Any]:
+    return {"type": "queue", "arrivals": {"type": "poisson", "rate": load}, "service": exponential(1), **changes}
