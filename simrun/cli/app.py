@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 import simrun
-from simrun.cli import check, list_plugins, run
+from simrun.cli import analyze, check, list_plugins, plan, run
 from simrun.cli.failures import guarded
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("run")(guarded(run.run))
 app.command("check")(guarded(check.check))
+app.command("plan")(guarded(plan.plan))
+app.command("analyze")(guarded(analyze.analyze))
 app.command("list")(guarded(list_plugins.list_plugins))
 
 

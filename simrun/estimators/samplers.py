@@ -98,6 +98,7 @@ class Units:
             cost = stretch.warmup + (stretch.steps or _STEPS_PER_UNIT) + 10_000
         # Each unit of cycles discards one, so it should hold many.
         self._unit_size = max(1 << int(math.log2(max(_STEPS_PER_UNIT / cost, 1))), 32 if cycles else 1)
+        self._unit_size = self._unit_size if job.model.has_streams else ENDLESS
         self.blocks = Blocks.sized_for(job.plan.terms.width, capacity, total)
         self.count = self.steps = 0
 

@@ -19,6 +19,8 @@ Analysis = Callable[[Floats], Outcome]
 # where the estimate and its variance are both too low. So the goal must hold again this much later.
 _CONFIRMATION = 1.3
 _FASTEST_GROWTH = 4
+USUAL_OVERSHOOT = 1.6
+"""A sequential run over the run that a known variance would need, as the coverage suite measures it."""
 
 
 def finish(sampler: Tallied, analyse: Analysis) -> Outcome:

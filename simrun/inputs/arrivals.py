@@ -13,10 +13,10 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config, NonNegative, Positive, Text, read_typed
+from simrun.core.config import Config, NonNegative, Positive, read_typed
 from simrun.core.errors import InputError
 from simrun.inputs.arrivals_kernel import PIECEWISE_STATE, accumulate_gaps, insert_initial, invert_intensity
-from simrun.inputs.data_files import DataFile, read_numbers
+from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import DISTRIBUTIONS, Duration, read_distribution
@@ -104,13 +104,11 @@ class Poisson(ArrivalProcess):
         return Exponential(rate=self.rate) if self.rate else None
 
 
-class Trace(ArrivalProcess):
+class Trace(ArrivalProcess, FileColumn):
     """Exactly these arrival times, in every replication."""
 
     type: str = "trace"
     times: list[NonNegative] | None = None
-    file: DataFile | None = None
-    column: Text | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -121,7 +119,7 @@ class Trace(ArrivalProcess):
 
     @cached_property
     def ordered(self) -> Floats:
-        return np.sort(read_numbers(self.file, self.column) if self.file else np.array(self.times, dtype=float))
+        return np.sort(self.read_numbers() if self.file else np.array(self.times, dtype=float))
 
     def open(self, streams: Streams, name: str, horizon: float) -> Feed:
         return RepeatingFeed(np.append(self.ordered[self.ordered < horizon], math.inf))

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Text
+from simrun.core.config import Config, Text, lower_case
 from simrun.core.errors import InputError
-from simrun.inputs.tables.table import open_table
+from simrun.inputs.tables.table import TableFile, open_table
 
 
 @dataclass
@@ -57,14 +57,34 @@ def _locate(name: str) -> str:
 DataFile = Annotated[Text, AfterValidator(_locate)]
 
 
-def read_numbers(file: str, column: str | None) -> Floats:
-    """The numbers in a column, without its empty cells. A file with one column need not name it."""
-    table = open_table(Path(file))
-    if column is None and len(table.names) > 1:
-        raise InputError(f"is required, as the file has several: {', '.join(table.names)}", "column")
-    name = column or table.names[0]
-    values = table.read([name])[name]
-    values = values[~np.isnan(values)]
-    if not values.size:
-        raise InputError(f"column {name!r} of {file} holds no numbers")
-    return values
+def _read_mark(value: object) -> object:
+    return {".": "point", ",": "comma"}.get(value, lower_case(value)) if isinstance(value, str) else value
+
+
+class TableOptions(Config):
+    """What a table file can leave in doubt."""
+
+    sheet: Text | None = Field(None, description="The sheet of a workbook.")
+    encoding: Text | None = Field(None, description="The code page of a file that is not Unicode.")
+    decimal: Annotated[Literal["point", "comma"] | None, BeforeValidator(_read_mark)] = None
+
+    def open_table(self, path: Path) -> TableFile:
+        mark = {"point": ".", "comma": ",", None: None}[self.decimal]
+        return open_table(path, sheet=self.sheet, encoding=self.encoding, decimal=mark)
+
+
+class FileColumn(TableOptions):
+    file: DataFile | None = None
+    column: Text | None = Field(None, description="A file with one column need not name it.")
+
+    def read_numbers(self) -> Floats:
+        """The numbers in the column, without its empty cells."""
+        table = self.open_table(Path(self.file or ""))
+        if self.column is None and len(table.names) > 1:
+            raise InputError(f"is required, as the file has several: {', '.join(table.names)}", "column")
+        name = self.column or table.names[0]
+        values = table.read([name])[name]
+        values = values[~np.isnan(values)]
+        if not values.size:
+            raise InputError(f"column {name!r} of {self.file} holds no numbers")
+        return values

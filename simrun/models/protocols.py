@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from simrun.core.arrays import Floats
 from simrun.core.config import Config
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import Chunk, Column, ConditionalLaw
@@ -37,6 +38,11 @@ class Model(Config):
     def terminating(self) -> bool:
         return getattr(self, "horizon", None) is not None
 
+    @property
+    def has_streams(self) -> bool:
+        """False for a fixed record, which cannot be split into work units by their streams."""
+        return True
+
 
 @dataclass(frozen=True)
 class Stability:
@@ -45,7 +51,6 @@ class Stability:
     stable: bool | None
     reason: str
     load: float | None = None
-    details: dict[str, object] = field(default_factory=dict)
 
     @classmethod
     def of_load(cls, load: float, formula: str) -> "Stability":
@@ -78,3 +83,35 @@ class HasConditionalLaws(Protocol):
 class OffersSubstitutes(Protocol):
     def substitutes(self) -> dict[str, dict[str, str]]:
         """For each variance reduction technique, aggregates and the measures that can replace them."""
+
+
+@runtime_checkable
+class KnowsHeavyTraffic(Protocol):
+    def heavy_traffic_variances(self) -> dict[str, float]:
+        """For some measures, the variance constant over the squared value, as the load nears 1."""
+
+
+@dataclass(frozen=True)
+class SufficientCondition:
+    formula: str
+    work: float
+    capacity: float
+    holds: bool
+    constants: dict[str, float]
+
+
+class Workload(Protocol):
+    """The work ahead of each server, just after an arrival."""
+
+    servers: int
+    usual_work: float
+
+    def sufficient_condition(self) -> SufficientCondition: ...
+
+    def after(self, workloads: Floats, steps: int, paths: int, streams: Streams) -> Floats:
+        """The workloads after so many more arrivals, on independent paths (paths × servers)."""
+
+
+@runtime_checkable
+class HasWorkload(Protocol):
+    def workload(self) -> Workload | None: ...

@@ -113,7 +113,7 @@ def _read_estimators(data: Any, scenarios: list[Scenario], problems: Problems) -
             estimator = plugins.read_plugin("estimator", {"type": entry} if isinstance(entry, str) else entry)
             estimators.append(_labelled(estimator, [other.label for other in estimators]))
             for scenario in scenarios:
-                _check_suits(estimator, scenario)
+                check_suits(estimator, scenario)
     return estimators
 
 
@@ -124,7 +124,7 @@ def _labelled(estimator: Estimator, taken: list[str]) -> Estimator:
     return estimator.model_copy(update={"name": next(label for label in labels if label not in taken)})
 
 
-def _check_suits(estimator: Estimator, scenario: Scenario) -> None:
+def check_suits(estimator: Estimator, scenario: Scenario) -> None:
     model = scenario.model
     if obstacle := estimator.obstacle(model):
         message = f"{estimator.type} does not suit this model: {obstacle}."

@@ -35,6 +35,9 @@ def _check_confidence(confidence: float) -> float:
     return confidence
 
 
+Confidence = Annotated[Number, AfterValidator(_check_confidence)]
+
+
 class Coverage(Config):
     trials: Annotated[Count, Field(le=MOST_TRIALS)] = Field(description="How often to repeat each estimator.")
 
@@ -45,9 +48,7 @@ class Settings(Config):
     name: Annotated[Text, AfterValidator(check_name)] = Field(description="The folder for the results.")
     description: Text | None = Field(None, description="A line shown above the results.")
     seed: Annotated[Whole, Field(lt=2**128)] = Field(0, description="Different seeds share no random numbers.")
-    confidence: Annotated[Number, AfterValidator(_check_confidence)] = Field(
-        0.95, description="The level of every interval."
-    )
+    confidence: Confidence = Field(0.95, description="The level of every interval.")
     model: Any = Field(description="It is a mapping with the model's type and parameters.")
     measures: Any = Field(None, description="Names with their expressions; by default the model's usual ones.")
     estimators: Any = Field(None, description="A list of estimators; by default auto, to 1%.")

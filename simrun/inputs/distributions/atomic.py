@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.config import Number, Probability, Text
+from simrun.core.config import Number, Probability
 from simrun.core.errors import InputError
-from simrun.inputs.data_files import DataFile, read_numbers
+from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.base import Distribution, check_sums_to_one
 
 
@@ -84,13 +84,11 @@ class Discrete(Atomic):
         return values, probabilities / probabilities.sum()
 
 
-class Empirical(Atomic):
+class Empirical(Atomic, FileColumn):
     """Resampling of observed values, given inline or as a column of a file."""
 
     type: str = "empirical"
     values: list[Number] | None = Field(None, min_length=1)
-    file: DataFile | None = None
-    column: Text | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -100,7 +98,7 @@ class Empirical(Atomic):
 
     @cached_property
     def observed(self) -> Floats:
-        return np.sort(read_numbers(self.file, self.column) if self.file else np.array(self.values))
+        return np.sort(self.read_numbers() if self.file else np.array(self.values))
 
     def atoms(self) -> tuple[Floats, Floats]:
         return self.observed, np.full(self.observed.size, 1 / self.observed.size)

@@ -15,9 +15,10 @@ from simrun.inputs.streams import Streams
 from simrun.measures.columns import CUSTOMER, TICK, TIME, Column, ConditionalLaw, duration, flag
 from simrun.measures.exact import Exact, Law, States
 from simrun.models.ambulance.simulation import RESPONSE_LAW, AmbulanceService
+from simrun.models.ambulance.workload import AmbulanceWorkload
 from simrun.models.arrival_driven import OCCUPANCY_COLUMNS
-from simrun.models.protocols import Model, Simulation, Stability
-from simrun.models.queue.formulas import pollaczek_khinchine
+from simrun.models.protocols import Model, Simulation, Stability, Workload
+from simrun.models.queue.formulas import heavy_traffic_variance, pollaczek_khinchine
 
 MOST_AMBULANCES = 200
 Coordinate = Annotated[Number, Field(ge=-0.5, le=0.5)]
@@ -98,6 +99,18 @@ class Ambulance(Model):
             return Stability(True, "calls that find no ambulance free are lost, so no queue forms")
         load = self.arrivals.long_run_rate() * self.work_when_saturated() / len(self.bases)
         return Stability.of_load(load, "rate × (p + 2(1 − p)/3 + mean scene time) / ambulances")
+
+    def workload(self) -> Workload | None:
+        gaps = self.arrivals.gaps()
+        return AmbulanceWorkload(self, gaps) if gaps and self.when_busy == "queue" else None
+
+    def heavy_traffic_variances(self) -> dict[str, float]:
+        """The drives' variance is taken as that of a round trip from the hospital, 1/6."""
+        gaps, load = self.arrivals.gaps(), self.stability().load
+        if not (gaps and load):
+            return {}
+        variance = heavy_traffic_variance(load, gaps, self.work_when_saturated(), self.scene_time.moments()[1] + 1 / 6)
+        return dict.fromkeys(("mean(wait)", "mean(response)", "mean(in_queue)"), variance)
 
     def exact(self) -> Exact:
         """If every trip starts and ends at the hospital, the service times are independent: M/G/c."""

@@ -25,6 +25,12 @@ def mg1_wait_variance(rate: float, service: Distribution) -> float | None:
     return pollaczek_khinchine(rate, *service.moments()) ** 2 + rate * third / (3 * (1 - rate * service.average))
 
 
+def heavy_traffic_variance(load: float, gaps: Distribution, service_mean: float, service_variance: float) -> float:
+    """σ² / (E W)² ≈ 2 (ca² + cs²) / (1 − ρ)² for the mean wait, from reflected Brownian motion (Whitt 1989)."""
+    gap, gap_variance = gaps.moments()
+    return 2 * (gap_variance / gap**2 + service_variance / service_mean**2) / (1 - load) ** 2
+
+
 def erlang_c(offered: float, servers: int) -> float:
     """P(wait > 0) in M/M/c, from Erlang B as a ratio of Poisson probabilities."""
     top = math.exp(special.xlogy(servers, offered) - offered - math.lgamma(servers + 1))

@@ -12,13 +12,16 @@ from simrun.inputs.arrivals import Arrivals
 from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import CUSTOMER, TIME, Column, duration, flag
-from simrun.measures.exact import Exact
+from simrun.measures.exact import Exact, Law
 from simrun.models.arrival_driven import OCCUPANCY_COLUMNS
-from simrun.models.protocols import Model, Simulation, Stability
+from simrun.models.protocols import Model, Simulation, Stability, Workload
 from simrun.models.queue.exact import plain_queue
 from simrun.models.queue.fifo import FifoQueue
+from simrun.models.queue.formulas import heavy_traffic_variance
+from simrun.models.queue.workload import QueueWorkload
 
 MOST_SERVERS = 1_000_000
+_MOST_WORKLOADS = 200
 
 
 def _read_servers(value: object) -> float:
@@ -73,8 +76,21 @@ class Queue(Model):
         load = work / self.servers if work < math.inf else math.inf
         return Stability.of_load(load, "arrival rate × mean service / servers")
 
+    def workload(self) -> Workload | None:
+        gaps, usable = self.arrivals.gaps(), self.servers <= _MOST_WORKLOADS and self.service.average > 0
+        return QueueWorkload(gaps, self.service, int(self.servers), self.service.average) if gaps and usable else None
+
+    def heavy_traffic_variances(self) -> dict[str, float]:
+        gaps, load = self.arrivals.gaps(), self.stability().load
+        if not (gaps and load):
+            return {}
+        measures = ("mean(wait)", "mean(sojourn)", "mean(in_queue)", "mean(in_system)")
+        return dict.fromkeys(measures, heavy_traffic_variance(load, gaps, *self.service.moments()))
+
     def exact(self) -> Exact:
-        return Exact() if self.terminating else plain_queue(self.arrivals, self.service, self.servers)
+        if self.terminating:
+            return Exact({"service": Law.of(self.service)})
+        return plain_queue(self.arrivals, self.service, self.servers)
 
     def obstacle_to_regeneration(self) -> str | None:
         gaps = self.arrivals.gaps()

@@ -1,0 +1,43 @@
+"""The ambulances' workloads as a Markov chain, observed just after each call."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.streams import Streams
+from simrun.models.ambulance.dispatch_kernel import Calls, dispatch
+from simrun.models.ambulance.simulation import CallInputs, fleet_at_base, room_for_outcomes
+from simrun.models.lyapunov import sufficient_condition
+from simrun.models.protocols import SufficientCondition
+
+if TYPE_CHECKING:
+    from simrun.models.ambulance.model import Ambulance
+
+_LONGEST_DRIVES = 3.0  # At most 2 to the scene, and 1 to the hospital.
+
+
+class AmbulanceWorkload:
+    def __init__(self, model: "Ambulance", gaps: Distribution) -> None:
+        self._model, self._gaps = model, gaps
+        self.servers, self.usual_work = len(model.bases), model.work_when_saturated()
+
+    def sufficient_condition(self) -> SufficientCondition:
+        farthest = max(abs(x) + abs(y) for x, y in self._model.bases)
+        formula = "3 + mean scene time < ambulances × mean gap"
+        return sufficient_condition(
+            formula, self._gaps, self._model.scene_time, self.servers, _LONGEST_DRIVES, 1 + farthest
+        )
+
+    def after(self, workloads: Floats, steps: int, paths: int, streams: Streams) -> Floats:
+        """Each ambulance is taken to clear its present workload at its base."""
+        times = streams.open("arrivals", self._gaps).take(paths * steps).reshape(paths, steps).cumsum(axis=1)
+        calls, start = CallInputs(self._model, streams).at(times.ravel()), fleet_at_base(self._model.bases)
+        start["free"] = workloads
+        out, free = room_for_outcomes(steps, self.servers, False, False, False), np.empty((paths, self.servers))
+        for path in range(paths):
+            fleet, own = start.copy(), Calls(*(part[path * steps : (path + 1) * steps] for part in calls))
+            dispatch(fleet, own, self._model.transport_probability, False, out)
+            free[path] = fleet["free"]
+        return np.maximum(free - times[:, -1:], 0)

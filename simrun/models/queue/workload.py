@@ -1,0 +1,31 @@
+"""The servers' workloads in a plain queue as a Markov chain, observed just after each arrival."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.streams import Streams
+from simrun.models.lyapunov import sufficient_condition
+from simrun.models.protocols import SufficientCondition
+
+
+@dataclass
+class QueueWorkload:
+    gaps: Distribution
+    service: Distribution
+    servers: int
+    usual_work: float
+
+    def sufficient_condition(self) -> SufficientCondition:
+        return sufficient_condition("mean service < servers × mean gap", self.gaps, self.service, self.servers)
+
+    def after(self, workloads: Floats, steps: int, paths: int, streams: Streams) -> Floats:
+        """The Kiefer-Wolfowitz recursion, on all paths at once."""
+        gaps, services = streams.open("arrivals", self.gaps), streams.open("service", self.service)
+        state = np.tile(workloads, (paths, 1))
+        for _ in range(steps):
+            state -= gaps.take(paths)[:, None]
+            state[np.arange(paths), np.maximum(state, 0, out=state).argmin(axis=1)] += services.take(paths)
+        return state
