@@ -1,6 +1,5 @@
 """Run the benchmarks: all of them, or those named. The exit status is 1 if one misses its target."""
 
-import os
 import sys
 from importlib import import_module
 
@@ -10,7 +9,6 @@ BENCHMARKS = ("single_queue", "ambulance", "footprint")
 def main(names: list[str]) -> int:
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"unknown benchmark {', '.join(unknown)}; there are: {', '.join(BENCHMARKS)}")
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     missed = 0
     for name in names or BENCHMARKS:
         module = import_module(f"benchmarks.{name}")

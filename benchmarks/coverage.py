@@ -1,10 +1,9 @@
 """The coverage suite: `auto` beside 30 plain batch means, on processes that defeat textbook intervals.
 
-python -m benchmarks.coverage [--trials N] [--seed S] [--fixed] [PART OF A CELL'S NAME ...]
+python -m benchmarks.coverage [--trials N] [--seed S] [--only KIND] [PART OF A CELL'S NAME ...]
 """
 
 import argparse
-import os
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -46,7 +45,7 @@ def ideal_steps(cell: Cell, precision: float, seed: int) -> float:
     """z² σ² / (precision × value)²: the run that a known variance constant would need."""
     relative_variance = cell.relative_variance
     if relative_variance is None:
-        row = run(_spec(cell, {"type": "batch_means", "steps": 3e8, "batches": 4000}, seed + 1)).estimates[0]
+        row = run(_spec(cell, {"type": "batch_means", "steps": 2e8, "batches": 4000}, seed + 1)).estimates[0]
         relative_variance = row.std_error**2 * row.steps / row.truth**2
     return relative_variance * (critical_value(0.95) / precision) ** 2
 
@@ -90,12 +89,11 @@ def main() -> int:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--trials", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--fixed", action="store_true", help="skip the sequential runs")
+    parser.add_argument("--only", choices=["fixed", "sequential"])
     options = parser.parse_args()
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     cells = [cell for cell in CELLS if not options.names or any(name in cell.name for name in options.names)]
-    figures = _fixed_table(cells, options.trials, options.seed)
-    figures += [] if options.fixed else _sequential_table(cells, options.trials, options.seed)
+    figures = [] if options.only == "sequential" else _fixed_table(cells, options.trials, options.seed)
+    figures += [] if options.only == "fixed" else _sequential_table(cells, options.trials, options.seed)
     long_run = study(CELLS[0], {"type": "auto", "steps": 1e6}, options.trials, options.seed)
     print(f"\n{CELLS[0].name}, 10^6 steps: {long_run.covered:.1%} cover and {long_run.warned:.1%} warn")
     figures.append(Figure("share that warn on a long run", long_run.warned, most=0.1))

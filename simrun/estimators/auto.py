@@ -22,10 +22,11 @@ from simrun.estimators.trust import judge_path
 from simrun.measures.linear import Linear
 from simrun.measures.syntax import Node
 from simrun.models.protocols import Model
-from simrun.stats.diagnostics import correlation_time
-from simrun.stats.variance import Spread, overlapping, path_skewness, skewness
+from simrun.stats.diagnostics import correlation_time, path_shape
+from simrun.stats.variance import Spread, overlapping, skewness
 
-_FEWEST_BATCHES, _MOST_BATCHES = 4, 40
+_FEWEST_BATCHES, _MOST_BATCHES = 4, 50
+_MOST_CORRECTED_SKEW = 0.5
 _CORRECTED = ", corrected for skew"
 
 
@@ -72,37 +73,41 @@ class Auto(SamplingEstimator):
 class _OnePath(PathEstimator):
     """Overlapping batch means, with batches sized from each measure's own correlation time τ.
 
-    A run of n steps gets k = 0.8 √(n/τ) batch lengths, from 4 to 40. Batches of length b leave out
-    about τ/b of the variance, which is put back.
+    A run of m = n/τ correlation times gets max(0.8 √m, m/24) batch lengths, from 4 to 50. Batches of
+    length b leave out up to τ/b of the variance, which is put back.
     """
 
+    def block_count(self) -> int:
+        return 2 * super().block_count()
+
     def spread(self, series: Floats) -> Spread:
-        variance, df = np.zeros((2, series.shape[1]))
-        sizes, time = _batch_sizes(series)
-        for size in np.unique(sizes):
-            variance[sizes == size], df[sizes == size] = overlapping(series[:, sizes == size], size)
-        return Spread(variance * (1 + np.minimum((time - 1) / sizes, 1)), df)
+        return _sized_overlapping(series, correlation_time(series))
 
     def describe(self, steps: int, estimates: list[Estimate]) -> str:
         df = min((np.min(estimate.df) for estimate in estimates), default=1)
         return f"overlapping batches of {round(steps / (1 + df / 1.5)):,} steps{_CORRECTED} and correlation"
 
     def estimate(self, steps: int, linear: Linear, series: Floats) -> Estimate:
-        variance, df = self.spread(series)
-        estimate = Estimate(linear, np.sqrt(variance), df, independent=math.sqrt(steps))
-        sizes, skews = _batch_sizes(series)[0], np.zeros(series.shape[1])
-        for size in np.unique(sizes):
-            skews[sizes == size] = path_skewness(series[:, sizes == size], size)
-        estimate.skewness = skews
-        judge_path(estimate, series)
+        shape = path_shape(series)
+        variance, df = _sized_overlapping(series, shape.time)
+        estimate = Estimate(linear, np.sqrt(variance), df, math.sqrt(steps), _allowance(shape.skewness))
+        judge_path(estimate, series, shape, _MOST_CORRECTED_SKEW)
         return estimate
 
 
-def _batch_sizes(series: Floats) -> tuple[np.ndarray, Floats]:
-    """Each column's batch size and correlation time, in rows."""
-    time = correlation_time(series)
-    batches = np.clip(0.8 * np.sqrt(len(series) / time), _FEWEST_BATCHES, _MOST_BATCHES)
-    return np.maximum(np.round(len(series) / batches), 1).astype(int), time
+def _sized_overlapping(series: Floats, time: Floats) -> Spread:
+    effective_size = len(series) / time
+    batches = np.clip(np.maximum(0.8 * np.sqrt(effective_size), effective_size / 24), _FEWEST_BATCHES, _MOST_BATCHES)
+    sizes = np.maximum(np.round(len(series) / batches), 1).astype(int)
+    variance, df = np.zeros((2, series.shape[1]))
+    for size in np.unique(sizes):
+        variance[sizes == size], df[sizes == size] = overlapping(series[:, sizes == size], size)
+    return Spread(variance * (1 + np.minimum(time / sizes, 1)), df)
+
+
+def _allowance(skew: Floats) -> Floats:
+    """The skewness to allow for. A sample understates it, and most in the calm runs that would miss."""
+    return np.clip(1.5 * skew, -1, 1)
 
 
 class _Replications(Replications):
@@ -111,7 +116,7 @@ class _Replications(Replications):
         return replace(outcome, method=outcome.method + _CORRECTED)
 
     def estimate(self, count: int, linear: Linear, series: Floats) -> Estimate:
-        return replace(super().estimate(count, linear, series), skewness=skewness(series))
+        return replace(super().estimate(count, linear, series), skewness=_allowance(skewness(series)))
 
 
 class _Cycles(Regenerative):
@@ -120,4 +125,4 @@ class _Cycles(Regenerative):
         return replace(outcome, method=outcome.method + _CORRECTED)
 
     def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
-        return replace(super().estimate(cycles, linear, series), skewness=skewness(series))
+        return replace(super().estimate(cycles, linear, series), skewness=_allowance(skewness(series)))

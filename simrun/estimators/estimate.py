@@ -19,6 +19,8 @@ class Estimate:
     independent: float
     """How many independent looks the run had at an event that it never saw."""
     skewness: Floats | float = 0.0
+    """The skewness that the interval allows for."""
+    sample_skewness: Floats | float = 0.0
     ratio_moments: tuple[Floats, Floats] | None = None
     """For Crane and Iglehart's interval: the covariance with the denominator, and its relative variance."""
     warnings: dict[str, Flags] = field(default_factory=dict)

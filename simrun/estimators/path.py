@@ -22,6 +22,7 @@ from simrun.estimators.trust import find_warmup, judge_path
 from simrun.measures.linear import Linear
 from simrun.measures.terms import OBSERVATIONS
 from simrun.models.protocols import Model
+from simrun.stats.diagnostics import path_shape
 from simrun.stats.variance import Spread
 
 PATH_BLOCKS = 1024
@@ -76,5 +77,5 @@ class PathEstimator(SamplingEstimator):
     def estimate(self, steps: int, linear: Linear, series: Floats) -> Estimate:
         variance, df = self.spread(series)
         estimate = Estimate(linear, np.sqrt(variance), df, independent=math.sqrt(steps))
-        judge_path(estimate, series)
+        judge_path(estimate, series, path_shape(series))
         return estimate

@@ -15,11 +15,9 @@ from simrun.estimators.warnings import KEEP_GOING
 
 Analysis = Callable[[Floats], Outcome]
 
-# A run that stops the moment its interval is narrow enough stops most often after a calm stretch,
-# where the estimate and its variance are both too low. So the goal must hold again this much later.
-_CONFIRMATION = 1.3
+_LEAST_CONFIRMATION, _MOST_CONFIRMATION = 1.15, 3.0
 _FASTEST_GROWTH = 4
-USUAL_OVERSHOOT = 1.6
+USUAL_OVERSHOOT = 1.5
 """A sequential run over the run that a known variance would need, as the coverage suite measures it."""
 
 
@@ -48,10 +46,12 @@ def run_open_ended(
         shortfall = max(_shortfalls(estimator, job, outcome), default=0.0)
         if shortfall <= 1 and was_met:
             return outcome
-        was_met = shortfall <= 1
-        needed = sampler.count * max(shortfall, 1) * _CONFIRMATION
-        growth = _CONFIRMATION if was_met else min(max(0.8 * shortfall, 1), _FASTEST_GROWTH)
-        target = ladder(sampler.count * growth)
+        if shortfall <= 1:
+            was_met = True
+            target = needed = sampler.count * _confirmation(job, outcome)
+        else:
+            needed = sampler.count * shortfall * (1 if was_met else _LEAST_CONFIRMATION)
+            target = ladder(sampler.count * min(max(0.8 * shortfall, 1), _FASTEST_GROWTH))
     outcome = finish(sampler, analyse)
     for estimate, shortfall in zip(outcome.estimates, _shortfalls(estimator, job, outcome), strict=True):
         estimate.warn("cap_reached", shortfall > 1)
@@ -59,6 +59,22 @@ def run_open_ended(
         for estimate in outcome.estimates:
             estimate.warn("cap_reached")
     return outcome
+
+
+def _confirmation(job: Job, outcome: Outcome) -> float:
+    """How many times longer to run once the goal is first met, before it must be met again.
+
+    A run first meets its goal most often after a calm stretch, where the estimate and its variance are
+    both too low. Fresh data dilute that stretch, and the more skewed the estimate, the more is needed.
+    A curve's tails are always skewed, so it is judged at its least certain point.
+    """
+    skews = [0.0]
+    for measure, estimate in zip(job.plan.measures, outcome.estimates, strict=True):
+        if not measure.is_aside and np.isfinite(estimate.std_error).all():
+            skews.append(
+                abs(np.broadcast_to(estimate.sample_skewness, estimate.value.shape)[estimate.std_error.argmax()])
+            )
+    return float(np.clip(1 + 30 * max(skews) ** 2, _LEAST_CONFIRMATION, _MOST_CONFIRMATION))
 
 
 def _shortfalls(estimator: SamplingEstimator, job: Job, outcome: Outcome) -> list[float]:

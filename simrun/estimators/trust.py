@@ -5,14 +5,14 @@ import numpy as np
 from simrun.core.arrays import Floats
 from simrun.estimators.estimate import Estimate
 from simrun.measures.plan import Plan
-from simrun.stats.diagnostics import correlation_time, tail_index, trend
-from simrun.stats.variance import path_skewness, skewness
+from simrun.stats.diagnostics import PathShape, tail_index, trend
+from simrun.stats.variance import skewness
 from simrun.stats.warmup import guarded_mser
 
-LEAST_EFFECTIVE_SIZE = 100
-"""Correlation times in a run. Below this, the correlation time itself is guesswork."""
-MOST_SKEW = 0.3
-MOST_CORRECTED_SKEW = 0.5
+# A run's length in correlation times. A skewed path needs more, since its calm stretches look short-lived.
+_LEAST_SIZE, _LEAST_SIZE_IF_SKEWED, _SKEWED_PATH = 60, 200, 1.2
+_UNSETTLED_SIZE = 6
+_MOST_SKEW = 0.3
 _LEAST_INDEPENDENT = 10
 _STEEPEST_TREND = 4.5
 _HEAVIEST_TAIL = 1.75
@@ -31,24 +31,23 @@ def find_warmup(plan: Plan, blocks: Floats) -> int:
     return min(max(cuts) + (max(cuts) + 1) // 2, len(blocks) // 2)
 
 
-def judge_path(estimate: Estimate, series: Floats) -> None:
-    """Warn of an estimate from one path. An interval that corrects for skew tolerates more of it."""
-    time, varies = correlation_time(series), series.any(axis=0)
-    if np.any(estimate.skewness):
-        skewed = np.abs(estimate.skewness) > MOST_CORRECTED_SKEW
-    else:
-        # Variances from many short pieces of the run miss the correlation between them.
-        skewed = np.abs(path_skewness(series, max(len(series) // 30, 1))) > MOST_SKEW
-        estimate.warn("run_too_short", (time > 2) & (estimate.std_error**2 < 0.6 * time * (series**2).sum(axis=0)))
-    estimate.warn("run_too_short", varies & (skewed | (len(series) < LEAST_EFFECTIVE_SIZE * time)))
-    estimate.warn("drifting", np.abs(trend(series)) > _STEEPEST_TREND)
+def judge_path(estimate: Estimate, series: Floats, shape: PathShape, most_skew: float = _MOST_SKEW) -> None:
+    """Warn of an estimate from one path."""
+    estimate.sample_skewness = shape.skewness
+    effective_size, skew = len(series) / shape.time, np.abs(shape.skewness)
+    least = np.where(skew * np.sqrt(effective_size) > _SKEWED_PATH, _LEAST_SIZE_IF_SKEWED, _LEAST_SIZE)
+    # A variance from many short pieces of the run misses the correlation between them.
+    understated = (shape.time > 2) & (estimate.std_error**2 < 0.4 * shape.time * (series**2).sum(axis=0))
+    estimate.warn("run_too_short", series.any(axis=0) & ((effective_size < least) | (skew > most_skew) | understated))
+    wandering = (effective_size < _UNSETTLED_SIZE) & (shape.time > 1)
+    estimate.warn("drifting", wandering | (np.abs(trend(series)) > _STEEPEST_TREND))
     _judge_tail(estimate, series)
 
 
 def judge_independent(estimate: Estimate, series: Floats, too_few: str, with_tail: bool = True) -> None:
     """Warn of an estimate from independent replications or cycles."""
-    few = len(series) < _LEAST_INDEPENDENT
-    estimate.warn(too_few, series.any(axis=0) & (few | (np.abs(skewness(series)) > MOST_SKEW)))
+    few, estimate.sample_skewness = len(series) < _LEAST_INDEPENDENT, skewness(series)
+    estimate.warn(too_few, series.any(axis=0) & (few | (np.abs(estimate.sample_skewness) > _MOST_SKEW)))
     if with_tail:
         _judge_tail(estimate, series)
 

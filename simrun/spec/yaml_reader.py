@@ -19,6 +19,7 @@ from simrun.core.text import LEGACY, marked_encoding
 LARGEST_SPEC = 2_000_000
 DEEPEST_SPEC = 40
 MOST_VALUES = 500_000
+_TOO_DEEP = f"a spec may nest at most {DEEPEST_SPEC} levels deep"
 _NUMBER = re.compile(rf"[-+]?{NUMBER_PATTERN}", re.ASCII)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map"))}
@@ -66,6 +67,8 @@ def read_text(text: str, source: str) -> Document:
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     line = error.problem_mark.line if error.problem_mark else 0
+    if "nesting" in (error.problem or ""):
+        return f"{source}:{line + 1}: {_TOO_DEEP}"
     message = f"{source}:{line + 1}: this is not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
@@ -114,7 +117,7 @@ class _Builder:
     def _spend(self, event: Any, values: int, depth: int) -> None:
         self._values, self._deepest = self._values + values, max(self._deepest, depth)
         if depth > DEEPEST_SPEC:
-            raise self._error(event, f"a spec may nest at most {DEEPEST_SPEC} levels deep")
+            raise self._error(event, _TOO_DEEP)
         if self._values > MOST_VALUES:
             raise self._error(event, f"a spec may hold at most {MOST_VALUES:,} values, aliases expanded")
 

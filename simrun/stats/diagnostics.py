@@ -1,9 +1,11 @@
 """Signs that an interval cannot be trusted, read from centred series (rows × columns)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.stats.variance import autocovariances, batched
+from simrun.stats.variance import autocovariances, batched, skewness, window_sums
 
 _TREND_BATCHES = 16
 _TAIL_VALUES = 50
@@ -14,6 +16,23 @@ def correlation_time(series: Floats) -> Floats:
     covariances = autocovariances(series)[: len(series) // 2 * 2]
     pairs = np.minimum.accumulate(np.maximum(covariances[0::2] + covariances[1::2], 0), axis=0)
     return np.maximum(2 * pairs.sum(axis=0) / np.where(covariances[0] > 0, covariances[0], 1) - 1, 1)
+
+
+class PathShape(NamedTuple):
+    """Each column's correlation time in rows, and the skewness of its sum."""
+
+    time: Floats
+    skewness: Floats
+
+
+def path_shape(series: Floats) -> PathShape:
+    """Windows of three correlation times are nearly independent, so their skewness scales to the whole."""
+    time, rows = correlation_time(series), len(series)
+    sizes, skews = np.clip(np.round(3 * time), 1, max(rows // 4, 1)).astype(int), np.zeros(time.size)
+    for size in np.unique(sizes):
+        sums = window_sums(series[:, sizes == size], size)
+        skews[sizes == size] = skewness(sums) * np.sqrt(len(sums) * size / rows)
+    return PathShape(time, skews)
 
 
 def trend(series: Floats) -> Floats:

@@ -44,12 +44,6 @@ def window_sums(series: Floats, size: int) -> Floats:
     return cumulative[size:] - cumulative[:-size]
 
 
-def path_skewness(series: Floats, size: int) -> Floats:
-    """The skewness of the sum of a correlated series: that of its windows of this size, times √(size / rows)."""
-    sums = window_sums(series, size)
-    return skewness(sums) * np.sqrt(len(sums) * size / len(series))
-
-
 def overlapping(series: Floats, size: int) -> Spread:
     """Overlapping batch means (Meketon and Schmeiser 1984), with 1.5 (k/b − 1) degrees of freedom."""
     rows, sums = len(series), window_sums(series, size)

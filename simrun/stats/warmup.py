@@ -6,14 +6,15 @@ from simrun.core.arrays import Floats
 from simrun.stats.variance import window_sums
 
 _SIGNIFICANT = 3.0
+_PIECES = 10
 
 
 def guarded_mser(series: Floats) -> int:
     """How many rows to discard, at most half: the cut that minimises the rest's squared error (White 1997).
 
     Plain MSER also cuts after any large early excursion, which biases a queue's mean downward. So a
-    cut counts only if the deviation before it is at its largest at the very start, and is too large
-    for the later part of the series to explain.
+    cut counts only if the deviation before it is there from the start, keeps its sign
+    through each tenth of the way, and is too large for the later part of the series to explain.
     """
     rows = series.size
     if rows < 16:
@@ -25,7 +26,10 @@ def guarded_mser(series: Floats) -> int:
     errors = (np.cumsum(series[::-1] ** 2)[::-1][cuts] / kept - level**2) / kept
     quarter = (cuts + 3) // 4
     whole, first = before[cuts] / cuts - level, before[quarter] / quarter - level
-    errors[first * np.sign(whole) < 0.9 * np.abs(whole)] = np.inf
+    errors[first * np.sign(whole) < 0.3 * np.abs(whole)] = np.inf
+    edges = -(-np.outer(np.arange(_PIECES + 1), cuts) // _PIECES)
+    pieces = np.diff(before[edges], axis=0) - level * np.diff(edges, axis=0)
+    errors[(pieces * whole < 0).any(axis=0)] = np.inf
     cut = int(cuts[errors.argmin()])
     if not errors.min() < series.var() / rows:
         return 0

@@ -1,0 +1,99 @@
+"""Short ways to state and run specs in tests."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from simrun.core import plugins
+from simrun.core.errors import InputError
+from simrun.experiment.runner import run_spec
+from simrun.inputs.streams import Streams
+from simrun.spec.loader import read_spec
+from simrun.spec.yaml_reader import Document, read_text
+
+# An honest estimate lies this many standard errors from the truth about once in 15,000 times.
+Z = 4
+
+AMBULANCE = {
+    "type": "ambulance",
+    "arrivals": {"type": "poisson", "rate": 0.25},
+    "scene_time": {"type": "gamma", "mean": 0.5, "sd": 0.25},
+    "transport_probability": 0.7,
+}
+AMBULANCE_DAY = AMBULANCE | {"arrivals": {"type": "poisson", "rate": 0.5}, "when_busy": "lose", "horizon": 16}
+
+
+def exponential(mean):
+    return {"type": "exponential", "mean": mean}
+
+
+def poisson(rate):
+    return {"type": "poisson", "rate": rate}
+
+
+def trace(*times):
+    return {"type": "trace", "times": list(times)}
+
+
+def mm1(rate, **changes):
+    return {"type": "queue", "arrivals": poisson(rate), "service": exponential(1), **changes}
+
+
+def one_draw(law):
+    """A terminating model whose `service` is one draw from the law."""
+    return {"type": "queue", "arrivals": trace(0), "service": law, "horizon": 1}
+
+
+def load(data):
+    document = read_text(data, "spec.yaml") if isinstance(data, str) else Document(data, "spec.yaml")
+    return read_spec(document, Path(), "spec")
+
+
+def refusal(data):
+    with pytest.raises(InputError) as caught:
+        load(data)
+    return str(caught.value)
+
+
+def run(model, measures, estimator, workers=1, **keys):
+    measures = measures if isinstance(measures, dict) else {text: text for text in np.atleast_1d(measures).tolist()}
+    return run_spec(load({"model": model, "measures": measures, "estimators": estimator, **keys}), workers)
+
+
+def row(model, measure, kind="auto", **settings):
+    return run(model, measure, {"type": kind, **settings}).estimates[0]
+
+
+def assert_agrees(found, value, error=0.0, within=0.05):
+    """The estimate is near the value, and precise enough that a relative error of `within` would show."""
+    spread = math.hypot(found.std_error, error)
+    assert abs(found.estimate - value) <= Z * spread + 1e-9 * abs(value), (found, value)
+    assert Z * found.std_error <= within * (abs(value) or 1), found
+
+
+def assert_all_agree(model, values, within=0.05, kind="auto", **settings):
+    """`values` maps each measure to its value, or to the value and its standard error."""
+    result = run(model, list(values), {"type": kind, **settings})
+    for found, value in zip(result.estimates, values.values(), strict=True):
+        assert_agrees(found, *np.atleast_1d(value), within=within)
+
+
+def assert_covers(found, level=0.95):
+    assert abs(found.coverage - level) <= Z * math.sqrt(level * (1 - level) / found.trials), found
+
+
+def columns(model, names, ticks=1, chunk=10**6, seed=0):
+    """The named columns over the first ticks, asking for at most `chunk` ticks at once."""
+    simulation = plugins.read_plugin("model", model).start(Streams(seed), set(names))
+    tables = {name: column.table for name, column in plugins.read_plugin("model", model).columns().items()}
+    parts, done = {name: [] for name in names}, 0
+    while done < ticks:
+        piece = simulation.advance(min(chunk, ticks - done))
+        for name in names:
+            rows, values = piece.rows.get(tables.get(name)), piece.columns[name]
+            tick = np.arange(len(values)) if rows is None or rows.tick is None else rows.tick
+            parts[name].append(np.array(values[tick < ticks - done]))
+        done += piece.ticks
+    return {name: np.concatenate(part) for name, part in parts.items()}
