@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("single_queue", "ambulance", "footprint")
+BENCHMARKS = ("single_queue", "ambulance", "footprint", "analysis")
 
 
 def main(names: list[str]) -> int:

@@ -51,7 +51,7 @@ def run_open_ended(
             target = needed = sampler.count * _confirmation(job, outcome)
         else:
             needed = sampler.count * shortfall * (1 if was_met else _LEAST_CONFIRMATION)
-            target = ladder(sampler.count * min(max(0.8 * shortfall, 1), _FASTEST_GROWTH))
+            target = ladder(sampler.count * min(max(0.6 * shortfall, 1), _FASTEST_GROWTH))
     outcome = finish(sampler, analyse)
     for estimate, shortfall in zip(outcome.estimates, _shortfalls(estimator, job, outcome), strict=True):
         estimate.warn("cap_reached", shortfall > 1)
@@ -74,7 +74,7 @@ def _confirmation(job: Job, outcome: Outcome) -> float:
             skews.append(
                 abs(np.broadcast_to(estimate.sample_skewness, estimate.value.shape)[estimate.std_error.argmax()])
             )
-    return float(np.clip(1 + 30 * max(skews) ** 2, _LEAST_CONFIRMATION, _MOST_CONFIRMATION))
+    return float(np.clip(1 + 110 * max(skews) ** 3, _LEAST_CONFIRMATION, _MOST_CONFIRMATION))
 
 
 def _shortfalls(estimator: SamplingEstimator, job: Job, outcome: Outcome) -> list[float]:

@@ -36,7 +36,7 @@ def show_result(result: Result, console: Console) -> None:
     if result.checks:
         console.print()
         for line in check_lines(result):
-            console.print(visible(line), style="green" if result.passed else "red")
+            console.print(visible(line), style="green" if result.passed else "red", soft_wrap=True)
 
 
 def _show_heading(note: RunNote, with_scenario: bool, console: Console) -> None:
