@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("single_queue", "ambulance", "footprint", "analysis")
+BENCHMARKS = ("single_queue", "ambulance", "footprint", "analysis", "engine", "closed_network")
 
 
 def main(names: list[str]) -> int:

@@ -85,3 +85,11 @@ def exponential(mean: float) -> dict[str, Any]:
 
 def mm1(load: float, **changes: Any) -> dict[str, Any]:
     return {"type": "queue", "arrivals": {"type": "poisson", "rate": load}, "service": exponential(1), **changes}
+
+
+def line(stations: int, load: float = 0.8) -> dict[str, Any]:
+    """M/M/1 stations one after another."""
+    described: dict[str, Any] = {f"s{k}": {"service": exponential(1), "routing": f"s{k + 1}"} for k in range(stations)}
+    described["s0"]["arrivals"] = {"type": "poisson", "rate": load}
+    del described[f"s{stations - 1}"]["routing"]
+    return {"type": "network", "stations": described}

@@ -97,3 +97,24 @@ def columns(model, names, ticks=1, chunk=10**6, seed=0):
             parts[name].append(np.array(values[tick < ticks - done]))
         done += piece.ticks
     return {name: np.concatenate(part) for name, part in parts.items()}
+
+
+def assert_meets_theory(model, measures, within=0.1, kind="auto", **settings):
+    """Simulation and the model's formulas are independent routes to each value."""
+    for found in run(model, measures, {"type": kind, **settings}).estimates:
+        assert found.truth_source == "exact", found
+        assert_agrees(found, found.truth, within=within)
+
+
+def exact(model, measure):
+    return row(model, measure, "exact").estimate
+
+
+def network(**stations):
+    return {"type": "network", "stations": stations}
+
+
+def visits(model, customers=100):
+    """The trace, as lists by field."""
+    lines = plugins.read_plugin("model", model).trace(Streams(0), customers)
+    return {key: [line[key] for line in lines] for key in lines[0]}

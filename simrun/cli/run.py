@@ -22,6 +22,9 @@ def run(
     workers: Annotated[
         int | None, typer.Option(min=1, max=1024, help="Processes to use; by default one for each core.")
     ] = None,
+    trace: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Write the first N customers to trace.csv.")
+    ] = None,
     as_json: AsJson = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors and failed checks.")] = False,
 ) -> int:
@@ -34,7 +37,8 @@ def run(
     from simrun.output.files import check_writable, write_result
     from simrun.output.progress import progress_bar
 
-    loaded, status = load_specs(specs, [*(settings or []), *([] if seed is None else [f"seed={seed}"])]), 0
+    shortcuts = [f"{key}={value}" for key, value in (("seed", seed), ("trace", trace)) if value is not None]
+    loaded, status = load_specs(specs, [*(settings or []), *shortcuts]), 0
     for spec in loaded:
         check_writable(out, spec.settings.name)
     for spec in loaded:

@@ -16,6 +16,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Wrappers for Python would take longer to compile than the helpers themselves.
+_HELPER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -54,8 +56,13 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Compile a small helper into its callers. Python cannot call it."""
+    return cast(Function, numba.njit(forceinline=True, **_HELPER)(function))
+
+
+def outlined(function: Function) -> Function:
+    """Compile a helper that is called seldom, and so is worth no copy in each caller."""
+    return cast(Function, numba.njit(**_HELPER)(function))
 
 
 def vector_kernel(function: Function) -> Function:

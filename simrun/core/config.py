@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from simrun.core.errors import InputError, KeyPath, Problem, brief, unknown
 
@@ -71,6 +72,7 @@ Whole = Annotated[int, BeforeValidator(parse_whole), Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1, le=10**15)]
 Text = Annotated[str, BeforeValidator(parse_text)]
 AnyCase = BeforeValidator(lower_case)
+Numbers = Annotated[list[Number], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 
 
 class Config(BaseModel):
@@ -135,6 +137,19 @@ def read_typed(data: object, kind: str, names: Iterable[str], load: Callable[[st
     if not isinstance(name, str) or name not in names:
         raise InputError(unknown(f"{kind} type", data["type"], names), "type")
     return load(name).read(data | {"type": name})
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def read_as(kind: Any, data: object) -> Any:
+    """Validate data as an annotated type, for a key that has more than one form."""
+    try:
+        return _adapter(kind).validate_python(data)
+    except ValidationError as error:
+        raise InputError(_problems(error, Config)) from None
 
 
 def _problems(error: ValidationError, section: type[Config]) -> list[Problem]:

@@ -66,6 +66,9 @@ class Auto(SamplingEstimator):
     def spreads(self, model: Model) -> bool:
         return self.chosen(model).spreads(model)
 
+    def prepare(self, job: Job) -> Job:
+        return self.chosen(job.model).prepare(job)
+
     def run(self, job: Job, workplace: Workplace) -> Outcome:
         return self.chosen(job.model).run(job, workplace)
 

@@ -28,6 +28,7 @@ def _read_warmup(value: object) -> int | str:
 Warmup = Annotated[int | Literal["auto"], PlainValidator(_read_warmup)]
 DEFAULT_PRECISION = 0.01
 DEFAULT_MAX_SECONDS = 60.0
+_USUAL_CYCLE = 5
 
 
 class Estimator(Config):
@@ -38,6 +39,10 @@ class Estimator(Config):
     def label(self) -> str:
         return self.name or self.type
 
+    def obstacle_as_set(self, model: Model) -> str | None:
+        """The same as `obstacle`, where this estimator's settings can lift one."""
+        return self.obstacle(model)
+
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
         """Why no estimator of this type can serve the model, or None."""
@@ -46,6 +51,10 @@ class Estimator(Config):
     def check(self, model: Model, measures: Mapping[str, Node]) -> None:
         """Raise InputError if these settings do not suit the model or the measures."""
 
+    def prepare(self, job: Job) -> Job:
+        """Whatever is settled once, before the run and all its coverage trials."""
+        return job
+
     @abstractmethod
     def run(self, job: Job, workplace: Workplace) -> Outcome: ...
 
@@ -53,7 +62,7 @@ class Estimator(Config):
         """Whether one run can keep several workers busy."""
         return False
 
-    def likely_steps(self, steps_per_tick: float, steps_per_cycle: float) -> float:
+    def likely_steps(self, steps_per_tick: float) -> float:
         """The order of the run's length, which sets the width of histogram bins."""
         return 1e6
 
@@ -103,12 +112,12 @@ class SamplingEstimator(Estimator):
     def techniques(self) -> list[str]:
         return list(self.variance_reduction)
 
-    def likely_steps(self, steps_per_tick: float, steps_per_cycle: float) -> float:
+    def likely_steps(self, steps_per_tick: float) -> float:
         steps = getattr(self, "steps", None)
         if replications := getattr(self, "replications", None):
             return replications * (steps or steps_per_tick)
         if cycles := getattr(self, "cycles", None):
-            return cycles * steps_per_cycle
+            return cycles * _USUAL_CYCLE
         # A bin at the peak holds about n^(2/3) values, so its relative error is n^(−1/3).
         return steps or (min((2 / self.relative_goal) ** 3, 1e9) if self.relative_goal else 1e7)
 

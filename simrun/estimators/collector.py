@@ -10,7 +10,7 @@ from simrun.core.errors import RunError
 from simrun.estimators.blocks import Blocks
 from simrun.estimators.job import Job
 from simrun.inputs.streams import Streams
-from simrun.measures.columns import DURATION, REGENERATES, STEPS, Chunk
+from simrun.measures.columns import DURATION, STEPS, Chunk
 from simrun.measures.terms import OBSERVATIONS
 
 LONGEST_CYCLE = 100_000_000
@@ -28,10 +28,10 @@ class Collector:
     def __init__(
         self, job: Job, streams: Streams, blocks: Blocks, *, cycles: bool = False, timed: bool = False, start: int = 0
     ) -> None:
-        wanted = job.plan.terms.needs | ({REGENERATES} if cycles else set()) | ({DURATION} if timed else set())
+        wanted = job.plan.terms.needs | (job.regeneration.needs if cycles else set()) | ({DURATION} if timed else set())
         self._job, self._simulation = job, job.model.start(streams, wanted)
         self._cycles, self._terminating = cycles, job.model.terminating
-        self._unfinished = np.zeros(job.plan.terms.width)
+        self._unfinished, self._has_unfinished = np.zeros(job.plan.terms.width), np.False_
         self._in_first_cycle, self._steps_in_cycle, self._clock = cycles, 0, 0.0
         self.blocks, self.count, self.steps = blocks, start, 0
 
@@ -67,7 +67,8 @@ class Collector:
     def _take_ticks(self, chunk: Chunk, usable: int, count: int) -> int:
         taken = min(usable, count - self.count)
         block = self.blocks.index(self.count)
-        if taken == chunk.ticks and not self._terminating and self.blocks.has_room(block, self.count + taken):
+        whole = 0 < taken == chunk.ticks and not (self._terminating or self._has_unfinished)
+        if whole and self.blocks.has_room(block, self.count + taken):
             # Most chunks of a long path fall within one block, and need no cutting.
             sums = self._job.plan.terms.sums(chunk, _NO_CUTS)
             sums[0, OBSERVATIONS] = taken
@@ -78,7 +79,7 @@ class Collector:
         return taken
 
     def _take_cycles(self, chunk: Chunk, usable: int, count: int) -> int:
-        marks = np.flatnonzero(chunk.columns[REGENERATES][:usable]) + 1
+        marks = self._job.regeneration.marks(chunk, usable)
         self._steps_in_cycle = usable - marks[-1] if marks.size else self._steps_in_cycle + usable
         if self._steps_in_cycle > LONGEST_CYCLE:
             raise RunError(f"no regeneration came in {LONGEST_CYCLE:,} steps; use the auto estimator instead")
@@ -101,7 +102,7 @@ class Collector:
         sums = terms.sums(chunk, np.append(skipped, cuts))[1:] if skipped else terms.sums(chunk, cuts)
         with np.errstate(invalid="ignore"):
             sums[0] += self._unfinished
-        self._unfinished = sums[-1]
+        self._unfinished, self._has_unfinished = sums[-1], sums[-1].any()
         if taken:
             sums[:-1, OBSERVATIONS] = ends
             sums[1:-1, OBSERVATIONS] -= ends[:-1]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from simrun.estimators.estimate import Estimate
+from simrun.estimators.regeneration import Regeneration
 from simrun.inputs.streams import Streams
 from simrun.measures.plan import Plan
 from simrun.models.protocols import Model
@@ -22,6 +23,7 @@ class Job:
     steps_per_tick: float = 1.0
     steps_per_cycle: float = 1.0
     """Rough costs, which only size the work units."""
+    regeneration: Regeneration = field(default_factory=Regeneration)
 
 
 class Workplace:

@@ -1,6 +1,7 @@
 """The `regenerative` plugin."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal
@@ -9,18 +10,23 @@ import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import AnyCase, Count, Positive
+from simrun.core.config import AnyCase, Count, Positive, Text
+from simrun.core.errors import InputError, Problems
 from simrun.estimators.analysis import estimate_all
 from simrun.estimators.base import SamplingEstimator
 from simrun.estimators.blocks import Blocks
+from simrun.estimators.chain_methods import ChainMethod, require_waiting_chain
 from simrun.estimators.collector import ENDLESS, Collector
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
+from simrun.estimators.regeneration import Regeneration
 from simrun.estimators.samplers import INDEPENDENT_BLOCKS, Units
 from simrun.estimators.stopping import finish, run_open_ended
 from simrun.estimators.trust import judge_independent
+from simrun.inputs.streams import Purpose
 from simrun.measures.linear import Linear
 from simrun.measures.plan import Measure
+from simrun.measures.syntax import Node
 from simrun.measures.terms import OBSERVATIONS
 from simrun.models.protocols import MarksRegenerations, Model
 from simrun.stats.variance import independent
@@ -48,18 +54,50 @@ class Regenerative(SamplingEstimator):
         "crane_iglehart", description="Crane and Iglehart's is for ratios; other measures get delta."
     )
 
+    when: Text | None = Field(None, description="A condition at which the model starts afresh, like state == 3.")
+    method: ChainMethod | None = Field(None, description="For GI/G/1 waits: {type, level, tolerance}.")
+
+    def obstacle_as_set(self, model: Model) -> str | None:
+        return None if (self.when or self.method) and not model.terminating else self.obstacle(model)
+
+    def check(self, model: Model, measures: Mapping[str, Node]) -> None:
+        problems = Problems()
+        with problems.at("when"):
+            if self.when:
+                Regeneration.of(model, self.when)
+            if self.when and self.method:
+                raise InputError("give when or method, not both")
+        with problems.at("method"):
+            chain = require_waiting_chain(model, measures) if self.method else None
+            if chain and self.method and self.method.type == "splitting" and (why := chain.obstacle_to_splitting()):
+                raise InputError(f"splitting cannot be used: {why}")
+        problems.raise_any()
+
+    def prepare(self, job: Job) -> Job:
+        regeneration = Regeneration() if self.method else Regeneration.of(job.model, self.when)
+        chunk = self._models(job)[0].start(job.streams.for_purpose(Purpose.PILOT), regeneration.needs).advance(2000)
+        cycles = regeneration.marks(chunk, chunk.ticks).size
+        return replace(job, regeneration=regeneration, steps_per_cycle=max(chunk.ticks, 1) / max(cycles, 1))
+
+    def _models(self, job: Job) -> list[Model]:
+        return self.method.models(require_waiting_chain(job.model, {})) if self.method else [job.model]
+
     @classmethod
     def obstacle(cls, model: Model) -> str | None:
         if model.terminating:
             return "it needs one long run, and this model's runs end"
         if not isinstance(model, MarksRegenerations):
-            return "the model marks no regenerations"
+            return "the model marks no regenerations, and `when` names none"
         return model.obstacle_to_regeneration()
 
     def spreads(self, model: Model) -> bool:
         return not (self.steps or self.time)
 
     def run(self, job: Job, workplace: Workplace) -> Outcome:
+        outcomes = [self._run(replace(job, model=model), workplace) for model in self._models(job)]
+        return self.method.combine(outcomes) if self.method else outcomes[0]
+
+    def _run(self, job: Job, workplace: Workplace) -> Outcome:
         analyse = partial(self.analyse, job)
         if self.steps or self.time:
             blocks = Blocks(job.plan.terms.width, INDEPENDENT_BLOCKS)

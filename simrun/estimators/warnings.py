@@ -15,6 +15,8 @@ WARNINGS = {
     "quantity; if it can vary, run longer.",
     "no_data": "No row had a value for this measure, or it divides by zero. Check its given= condition, or run longer.",
     "not_finite": "Some value was infinite or undefined, as from a division by zero. Guard it with given=.",
+    "approximate": "The method changes the model or treats dependent cycles as independent, so the interval may not "
+    "hold for the model itself. A smaller tolerance lessens that.",
     "cap_reached": "The run reached max_steps or max_seconds before its goal was confirmed. Raise the cap or "
     "loosen the goal; for a value near zero, use half_width instead of precision.",
 }

@@ -10,10 +10,10 @@ from simrun.estimators.base import Estimator
 from simrun.estimators.job import Job
 from simrun.inputs.streams import Purpose, Streams
 from simrun.measures.aggregates import aggregates_in, read_measure, rewritten
-from simrun.measures.columns import REGENERATES, STEPS, Chunk
+from simrun.measures.columns import STEPS, Chunk
 from simrun.measures.plan import Laws, Plan, Planner, needs_pilot, with_grid
 from simrun.measures.syntax import Node
-from simrun.models.protocols import HasConditionalLaws, MarksRegenerations, Model, OffersSubstitutes
+from simrun.models.protocols import HasConditionalLaws, Model, OffersSubstitutes
 from simrun.spec.schema import Scenario, Spec
 
 _MOST_PILOT_CHUNKS = 64
@@ -51,8 +51,8 @@ def _prepare_scenario(spec: Spec, scenario: Scenario, grids: dict[str, Node]) ->
     laws = model.conditional_laws() if isinstance(model, HasConditionalLaws) else {}
     streams = Streams(spec.settings.seed)
     needs = {name for one in scenario.measures.values() for part in aggregates_in(one) for name in part.needs}
-    glance, per_tick, per_cycle = _glance(model, streams, needs)
-    lengths = [estimator.likely_steps(per_tick, per_cycle) for estimator in spec.estimators]
+    glance, per_tick = _glance(model, streams, needs)
+    lengths = [estimator.likely_steps(per_tick) for estimator in spec.estimators]
     pilot = glance
     if any(needs_pilot(measure, laws) for measure in scenario.measures.values()):
         least, most = (200, 2000) if model.terminating else (2000, 20_000)
@@ -64,7 +64,7 @@ def _prepare_scenario(spec: Spec, scenario: Scenario, grids: dict[str, Node]) ->
     runs = []
     for estimator, length in zip(spec.estimators, lengths, strict=True):
         plan = _plan(scenario, measures, estimator, laws, pilot, length)
-        job = Job(model, plan, streams, spec.settings.confidence, per_tick, per_cycle)
+        job = estimator.prepare(Job(model, plan, streams, spec.settings.confidence, per_tick))
         _compile(job)
         cost = (0, 0.0) if pilot is glance else (pilot.steps, pilot.seconds)
         runs.append(Run(scenario.name, estimator, job, *cost))
@@ -81,15 +81,11 @@ def _plan(
     return planner.plan()
 
 
-def _glance(model: Model, streams: Streams, needs: Set[str]) -> tuple[Pilot, float, float]:
-    """A moment's run, which loads the compiled code and shows the steps in a tick and in a cycle."""
-    marks = isinstance(model, MarksRegenerations) and not (model.terminating or model.obstacle_to_regeneration())
-    pilot = _simulate(model, streams, {*needs, *([REGENERATES] if marks else [])}, 2000, chunks=1)
-    chunk = pilot.chunks[0]
-    if model.terminating:
-        return pilot, max(pilot.steps / chunk.ticks, 1.0) if chunk.ticks else 1e5, 1.0
-    cycles = np.count_nonzero(chunk.columns[REGENERATES]) if marks else chunk.ticks
-    return pilot, 1.0, max(chunk.ticks, 1) / max(cycles, 1)
+def _glance(model: Model, streams: Streams, needs: Set[str]) -> tuple[Pilot, float]:
+    """A moment's run, which loads the compiled code and shows the steps in a tick."""
+    pilot = _simulate(model, streams, needs, 2000, chunks=1)
+    ticks = pilot.chunks[0].ticks
+    return pilot, 1.0 if not model.terminating else max(pilot.steps / ticks, 1.0) if ticks else 1e5
 
 
 def _simulate(model: Model, streams: Streams, wanted: Set[str], ticks: int, chunks: int = _MOST_PILOT_CHUNKS) -> Pilot:

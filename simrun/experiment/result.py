@@ -106,6 +106,7 @@ class Result:
     checks: list[Check] = field(default_factory=list)
     runs: list[RunNote] = field(default_factory=list)
     trials: list[Trials] = field(default_factory=list)
+    trace: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:

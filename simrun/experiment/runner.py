@@ -8,6 +8,7 @@ from simrun.experiment.preparation import Run, prepare
 from simrun.experiment.provenance import provenance
 from simrun.experiment.result import Result
 from simrun.experiment.runs import Finished, carry_out
+from simrun.experiment.trace import trace_lines
 from simrun.experiment.truth import add_known_truths, add_reference_truths
 from simrun.experiment.workers import Progress, Workers, usable_cores
 from simrun.spec.schema import Spec
@@ -17,6 +18,7 @@ def run_spec(spec: Spec, workers: int | None = None, progress: Progress | None =
     result = Result(spec.settings.name, spec.settings.as_spec(), provenance(spec.file_hashes))
     with Workers(workers or usable_cores(), progress or Progress()) as pool:
         pool.progress.start("preparing")
+        result.trace = trace_lines(spec)
         studied, count = [], spec.settings.coverage.trials if spec.settings.coverage else 0
         for finished in _finish_all(prepare(spec), pool):
             rows = finished.rows()

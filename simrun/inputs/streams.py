@@ -43,6 +43,8 @@ class Streams:
     purpose: Purpose = Purpose.RUN
     trial: int = 0
     unit: int = 0
+    stride: int = 1
+    """Each replication starts at a multiple of this in every input, which keeps paired runs in step."""
 
     def of_unit(self, unit: int) -> "Streams":
         return replace(self, unit=unit)

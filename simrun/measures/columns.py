@@ -20,7 +20,13 @@ TICK = "tick"
 # Columns of the tick table that estimators ask for, and that users cannot name.
 DURATION = "@duration"  # The simulated time that the tick covers.
 STEPS = "@steps"  # The steps in a replication; terminating models always give it.
+DRAWS = "@draws"  # The most that a replication read of any one input, where that can exceed its steps.
 REGENERATES = "@regenerates"  # True if the model starts afresh after this step.
+
+
+def drawn(name: str) -> str:
+    """The column, in a table of the same name, that holds the values read from a random input."""
+    return f"@input:{name}"
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,16 @@ class Exact:
     per_time: dict[str, float] = field(default_factory=dict)
     """For each table, the expected weight of its rows per unit of time."""
     horizon: float | None = None
+    given: dict[str, "Exact"] = field(default_factory=dict)
+    """What is known of the rows where a flag is true."""
+
+    def include(self, other: "Exact", prefix: str) -> None:
+        """Add what is known of a part of the model, whose columns have this prefix."""
+        self.laws |= {prefix + name: law for name, law in other.laws.items()}
+        for states in other.states:
+            self.states.append(replace(states, columns={prefix + name: one for name, one in states.columns.items()}))
+        for name, part in other.given.items():
+            self.given.setdefault(prefix + name, Exact()).include(part, prefix)
 
     def value(self, measure: Node) -> Floats | None:
         """The measure at each of its points, or None if no formula is known."""
@@ -77,6 +87,8 @@ class Exact:
             if set(aggregate.needs) <= set(states.columns):
                 return _law_over(states, aggregate)
         node = aggregate.argument
+        if isinstance(aggregate.given, Name) and aggregate.given.text in self.given:
+            return self.given[aggregate.given.text]._law(replace(aggregate, given=None))
         if aggregate.given is not None:
             raise _Unknown
         if isinstance(node, Number):
@@ -113,7 +125,7 @@ def _combined(node: Call, parts: list[Law]) -> Law:
         p = float(chances[COMPARISONS.index(operator)])
         return Law(p, p * (1 - p), share=share)
     means = [_known(part.mean) for part in parts]
-    if operator in ("+", "-") and (share == 1 or fixed):
+    if operator in ("+", "-") and (share > 1 - 1e-9 or fixed):
         return Law(means[0] + means[1] if operator == "+" else means[0] - means[1], share=share)
     if operator == "*" and fixed:
         return Law(means[0] * means[1], share=share)

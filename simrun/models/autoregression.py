@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Set
-from typing import Annotated, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from simrun.core.config import Number, Positive
+from simrun.core.config import Number, Numbers, Positive
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.unbounded import Normal
 from simrun.inputs.streams import CHUNK, Streams
@@ -16,13 +16,17 @@ from simrun.measures.exact import Exact, Law
 from simrun.models.autoregression_kernel import autoregress
 from simrun.models.protocols import Model, Simulation, Stability
 
-Numbers = Annotated[list[Number], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
-
 
 class Autoregression(Model):
     """A Gaussian autoregression, whose correlation is known exactly.
 
     x(t) − mean = Σ φᵢ (x(t − i) − mean) + noise.
+    """
+
+    example: ClassVar[str] = """
+        coefficients: [0.9]
+        mean: 20
+        noise_sd: 1
     """
 
     type: str = "autoregression"

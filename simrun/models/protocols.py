@@ -3,10 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Set
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from simrun.core.arrays import Floats
 from simrun.core.config import Config
+from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import Chunk, Column, ConditionalLaw
 from simrun.measures.exact import Exact
@@ -21,6 +22,9 @@ class Simulation(Protocol):
 
 
 class Model(Config):
+    example: ClassVar[str] = ""
+    """The YAML of a small model's keys, which `simrun new` prints."""
+
     type: str
 
     @abstractmethod
@@ -37,6 +41,11 @@ class Model(Config):
     @property
     def terminating(self) -> bool:
         return getattr(self, "horizon", None) is not None
+
+    @property
+    def steps_follow_state(self) -> bool:
+        """Whether a step is known by the state that it finds, as an arrival is, and not by the one it leaves."""
+        return False
 
     @property
     def has_streams(self) -> bool:
@@ -72,6 +81,34 @@ class KnowsExactValues(Protocol):
 class MarksRegenerations(Protocol):
     def obstacle_to_regeneration(self) -> str | None:
         """Why these parameters allow no REGENERATES column, or None if they do."""
+
+
+@runtime_checkable
+class NamesRegenerationState(Protocol):
+    def regeneration_condition(self) -> str | None:
+        """A condition on the columns that stands in for the REGENERATES column."""
+
+
+class RandomWalk(Protocol):
+    """The waits in GI/G/1."""
+
+    gaps: Distribution
+    service: Distribution
+
+    def changed(self, **changes: Any) -> Model: ...
+
+    def obstacle_to_splitting(self) -> str | None: ...
+
+
+@runtime_checkable
+class HasWaitingChain(Protocol):
+    def waiting_chain(self) -> RandomWalk | None: ...
+
+
+@runtime_checkable
+class TracesCustomers(Protocol):
+    def trace(self, streams: Streams, count: int) -> list[dict[str, Any]]:
+        """The records of the first customers."""
 
 
 @runtime_checkable

@@ -17,7 +17,7 @@ from simrun.experiment.result import Result, Row
 
 _ROW_KEYS = [field.name for field in fields(Row)]
 _TRIAL_KEYS = ["trial", *_ROW_KEYS[:5], "lower", "upper", "steps", "warnings"]
-_OWN_FILES = ("estimates.csv", "differences.csv", "trials.csv", "result.json")
+_OWN_FILES = ("estimates.csv", "differences.csv", "trials.csv", "trace.csv", "result.json")
 
 
 def json_text(result: Result) -> str:
@@ -79,6 +79,8 @@ def _write_files(result: Result, folder: Path) -> None:
     _write_csv(folder / "estimates.csv", _ROW_KEYS, map(vars, result.estimates))
     if result.differences:
         _write_csv(folder / "differences.csv", _ROW_KEYS, map(vars, result.differences))
+    if result.trace:
+        _write_csv(folder / "trace.csv", list(dict.fromkeys(chain.from_iterable(result.trace))), result.trace)
     if result.trials:
         lines = chain.from_iterable(trials.lines() for trials in result.trials)
         _write_csv(folder / "trials.csv", _TRIAL_KEYS, lines)
@@ -91,8 +93,8 @@ def _write_files(result: Result, folder: Path) -> None:
 def _write_csv(path: Path, keys: list[str], rows: Iterable[dict[str, Any]]) -> None:
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(keys)
-        writer.writerows([_cell(row[key]) for key in keys] for row in rows)
+        writer.writerow(map(_cell, keys))
+        writer.writerows([_cell(row.get(key)) for key in keys] for row in rows)
         file.flush()
         os.fsync(file.fileno())
 

@@ -126,7 +126,7 @@ def _labelled(estimator: Estimator, taken: list[str]) -> Estimator:
 
 def check_suits(estimator: Estimator, scenario: Scenario) -> None:
     model = scenario.model
-    if obstacle := estimator.obstacle(model):
+    if obstacle := estimator.obstacle_as_set(model):
         message = f"{estimator.type} does not suit this model: {obstacle}."
         raise InputError(f"{message} These do: {', '.join(_suitable(model))}.", "type")
     offered = model.substitutes() if isinstance(model, OffersSubstitutes) else {}

@@ -17,6 +17,7 @@ BASE_SCENARIO = "base"
 MOST_MEASURES = 1000
 MOST_ESTIMATORS = 100
 MOST_TRIALS = 1_000_000
+MOST_TRACED = 1_000_000
 
 
 def check_name(name: str) -> str:
@@ -53,6 +54,9 @@ class Settings(Config):
     measures: Any = Field(None, description="Names with their expressions; by default the model's usual ones.")
     estimators: Any = Field(None, description="A list of estimators; by default auto, to 1%.")
     coverage: Coverage | None = Field(None, description="Measure how often the intervals hold the truth.")
+    trace: Annotated[Count, Field(le=MOST_TRACED)] | None = Field(
+        None, description="Write this many first customers to trace.csv."
+    )
     expect: Any = Field(None, description="Values that the estimates must agree with.")
 
 

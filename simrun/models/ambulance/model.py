@@ -1,7 +1,7 @@
 """The `ambulance` plugin."""
 
 from collections.abc import Set
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -27,6 +27,13 @@ Coordinate = Annotated[Number, Field(ge=-0.5, le=0.5)]
 class Ambulance(Model):
     """Ambulances serving calls on a unit square with a hospital at its centre (Henderson 2006)."""
 
+    example: ClassVar[str] = """
+        arrivals: {type: poisson, rate: 0.25}             # calls an hour
+        scene_time: {type: gamma, mean: 0.5, sd: 0.25}    # hours
+        transport_probability: 0.7
+        bases: [[0, 0]]     # one ambulance at each; the hospital is at [0, 0]
+    """
+
     type: str = "ambulance"
     arrivals: Arrivals = Field(description="An arrival process, or the distribution of the gaps.")
     scene_time: Duration = Field(description="The distribution of the time spent at the scene.")
@@ -46,6 +53,10 @@ class Ambulance(Model):
             self.arrivals.check_horizon(self.horizon)
         problems.raise_any()
         return self
+
+    @property
+    def steps_follow_state(self) -> bool:
+        return True
 
     def columns(self) -> dict[str, Column]:
         columns = {

@@ -7,7 +7,7 @@ from scipy import special
 
 from simrun.core.arrays import Floats
 from simrun.inputs.distributions.base import Distribution
-from simrun.measures.exact import Law, States
+from simrun.measures.exact import Curve, Law
 
 MOST_STATES = 2_000_000
 
@@ -77,16 +77,44 @@ def birth_and_death(ratios: Floats) -> Floats:
     return weights / weights.sum()
 
 
-def occupancy_states(probabilities: Floats, servers: float) -> States:
-    present = np.arange(probabilities.size, dtype=float)
-    serving = np.minimum(present, servers)
-    columns = {"in_system": present, "in_queue": present - serving, "busy_servers": serving}
-    return States(columns | {"busy": serving / servers}, probabilities)
-
-
 def mmc_occupancy(offered: float, servers: float) -> Floats | None:
     """The law of the number present, cut where the rest is below 1e-17; None if that is too far."""
     size = offered + 12 * math.sqrt(offered) + 40
     if servers < size:
         size = servers + 45 / -math.log(offered / servers)
     return birth_and_death(offered / np.minimum(np.arange(1, size), servers)) if size < MOST_STATES else None
+
+
+def occupancy_with_losses(
+    rate: float, mean: float, servers: float, capacity: int | None, impatience: float, balking: list[float]
+) -> Floats | None:
+    """Births λ(1 − balking) and deaths min(n, c)μ + (n − c)⁺θ; None if the law reaches too far."""
+    size = 256 + len(balking)
+    while size < MOST_STATES:
+        before = np.arange(min(size, capacity or size))
+        births = rate * (1 - np.array(balking)[np.minimum(before, len(balking) - 1)])
+        deaths = np.minimum(before + 1, servers) / mean + np.maximum(before + 1 - servers, 0) * impatience
+        law = birth_and_death(births / deaths)
+        if before.size == capacity or law[-1] < 1e-18:
+            return law
+        size *= 4
+    return None
+
+
+def wait_behind(ahead: Floats, pace: float, impatience: float) -> Curve:
+    """The wait's distribution function, from the chance of finding all servers busy and j in line.
+
+    The line moves up at rates cμ + iθ for i = j, ..., 0. So its length in time V is gamma if θ = 0, and
+    otherwise exp(−θV) is beta(cμ/θ, j + 1); and P(W > t) = exp(−θt) P(V > t).
+    """
+    places = np.arange(1, ahead.size + 1)
+
+    def cdf(x: Floats) -> Floats:
+        t = np.maximum(x, 0)[:, None]
+        patient = np.exp(-impatience * t)
+        longer = (
+            special.betainc(pace / impatience, places, patient) if impatience else special.gammaincc(places, pace * t)
+        )
+        return (x >= 0) * (1 - (patient * longer) @ ahead)
+
+    return cdf

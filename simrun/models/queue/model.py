@@ -2,100 +2,90 @@
 
 import math
 from collections.abc import Set
-from typing import Annotated, Self
+from typing import ClassVar
 
-from pydantic import Field, PlainValidator, model_validator
-
-from simrun.core.config import Positive, Whole, lower_case, parse_whole
-from simrun.core.errors import InputError, Problems
-from simrun.inputs.arrivals import Arrivals
-from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.streams import Streams
-from simrun.measures.columns import CUSTOMER, TIME, Column, duration, flag
 from simrun.measures.exact import Exact, Law
-from simrun.models.arrival_driven import OCCUPANCY_COLUMNS
-from simrun.models.protocols import Model, Simulation, Stability, Workload
-from simrun.models.queue.exact import plain_queue
+from simrun.models.protocols import Simulation, Workload
+from simrun.models.queue.exact import Offered, one_station
 from simrun.models.queue.fifo import FifoQueue
 from simrun.models.queue.formulas import heavy_traffic_variance
+from simrun.models.queue.waiting_chain import WaitingChain
 from simrun.models.queue.workload import QueueWorkload
+from simrun.models.stations.layout import ALONE, Layout
+from simrun.models.stations.station import ByClass, Station
+from simrun.models.stations.system import StationSystem
+from simrun.models.stations.traffic import Traffic
 
-MOST_SERVERS = 1_000_000
 _MOST_WORKLOADS = 200
 
 
-def _read_servers(value: object) -> float:
-    if lower_case(value) in ("inf", ".inf", "infinity", math.inf):
-        return math.inf
-    if not 1 <= (servers := parse_whole(value)) <= MOST_SERVERS:
-        raise InputError(f"must be from 1 to {MOST_SERVERS:,}, or inf")
-    return servers
+class Queue(StationSystem, Station):
+    """One station: any servers, schedules, capacity, patience, priorities, batches and breakdowns."""
 
-
-class Queue(Model):
-    """One station with any number of servers, first come first served."""
+    example: ClassVar[str] = """
+        arrivals: {type: poisson, rate: 1.5}
+        service: {type: lognormal, mean: 1, sd: 0.5}
+        servers: 2          # or inf, or {counts: [2, 3], period: 8}
+        # patience: {type: exponential, mean: 5}
+        # capacity: 10
+        # horizon: 480      # a day that starts empty, in place of the long run
+    """
 
     type: str = "queue"
-    arrivals: Arrivals = Field(description="An arrival process, or the distribution of the gaps.")
-    service: Duration = Field(description="The distribution of service times.")
-    servers: Annotated[float, PlainValidator(_read_servers)] = Field(1, description="A count, or inf.")
-    initial: Whole = Field(0, le=MOST_SERVERS, description="The number present at time zero.")
-    horizon: Positive | None = Field(None, description="When arrivals stop; without it, steady state.")
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        problems = Problems()
-        with problems.at("arrivals"):
-            self.arrivals.check_horizon(self.horizon)
-        problems.raise_any()
-        return self
+    def layout(self) -> Layout:
+        return Layout({ALONE: self}, self.classes, {}, self.horizon)
 
-    def columns(self) -> dict[str, Column]:
-        return {
-            "arrival_time": duration(CUSTOMER, "When the customer arrived."),
-            "wait": duration(CUSTOMER, "From arrival until service starts.", atoms=(0.0,)),
-            "service": duration(CUSTOMER, "The service time."),
-            "sojourn": duration(CUSTOMER, "From arrival until departure."),
-            "arrived": Column(CUSTOMER, "Always 1, for counting.", (1, 1), discrete=True),
-            "served": flag(CUSTOMER, "Whether service was completed."),
-            "abandoned": flag(CUSTOMER, "Whether the customer gave up waiting."),
-            "lost": flag(CUSTOMER, "Whether the customer was turned away."),
-            **OCCUPANCY_COLUMNS,
-            "busy": Column(TIME, "The share of the servers that are busy.", (0, 1), discrete=True),
-        }
+    @property
+    def steps_follow_state(self) -> bool:
+        return True
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each customer's fate is settled on arrival, which the fast path needs."""
+        simple = self.arrivals is not None and not (self.classes or self.batch) and self.discipline == "fifo"
+        return simple and self.loses_nobody and self.has_steady_servers
 
     def usual_measures(self) -> dict[str, str]:
         measures = {"mean_wait": "mean(wait)", "mean_sojourn": "mean(sojourn)", "in_system": "mean(in_system)"}
-        return measures | ({"utilization": "mean(busy)"} if self.servers < math.inf else {})
+        if self.discipline == "processor_sharing" or (self.capacity or math.inf) <= min(self.counts):
+            del measures["mean_wait"]
+        measures |= {"utilization": "mean(busy)"} if self.most_servers < math.inf else {}
+        measures |= {"abandoned": "prob(abandoned)"} if self.patience else {}
+        return measures | ({"lost": "prob(lost)"} if self.capacity or self.balking else {})
 
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
-        return FifoQueue(self.arrivals, self.service, self.servers, self.horizon, streams, wanted, self.initial)
-
-    def stability(self) -> Stability:
-        work = self.arrivals.long_run_rate() * self.service.average
-        load = work / self.servers if work < math.inf else math.inf
-        return Stability.of_load(load, "arrival rate × mean service / servers")
+        if not self.is_plain:
+            return super().start(streams, wanted)
+        return FifoQueue(self.arrivals, self.service, self.most_servers, self.horizon, streams, wanted, self.initial)
 
     def workload(self) -> Workload | None:
-        gaps, usable = self.arrivals.gaps(), self.servers <= _MOST_WORKLOADS and self.service.average > 0
-        return QueueWorkload(gaps, self.service, int(self.servers), self.service.average) if gaps and usable else None
+        usable = self.is_plain and self.most_servers <= _MOST_WORKLOADS and self.service.average > 0
+        gaps = self.arrivals.gaps() if usable else None
+        return QueueWorkload(gaps, self.service, int(self.most_servers), self.service.average) if gaps else None
+
+    def waiting_chain(self) -> WaitingChain | None:
+        gaps = self.arrivals.gaps() if self.is_plain and self.servers == 1 and not self.horizon else None
+        return WaitingChain(gaps=gaps, service=self.service) if gaps else None
 
     def heavy_traffic_variances(self) -> dict[str, float]:
-        gaps, load = self.arrivals.gaps(), self.stability().load
+        gaps, load = self.arrivals.gaps() if self.is_plain else None, self.stability().load
         if not (gaps and load):
             return {}
         measures = ("mean(wait)", "mean(sojourn)", "mean(in_queue)", "mean(in_system)")
         return dict.fromkeys(measures, heavy_traffic_variance(load, gaps, *self.service.moments()))
 
     def exact(self) -> Exact:
+        layout = self.layout()
         if self.terminating:
-            return Exact({"service": Law.of(self.service)})
-        return plain_queue(self.arrivals, self.service, self.servers)
+            return Exact({} if isinstance(self.service, ByClass) else {"service": Law.of(self.service)})
+        poisson = not self.batch and all(source.process.poisson_rate() for source in layout.sources())
+        rates = {kind: rate for (_, kind), rate in Traffic.of(layout).flows().items() if rate > 0}
+        return one_station(Offered(self, rates, layout.levels(), poisson))
 
     def obstacle_to_regeneration(self) -> str | None:
-        gaps = self.arrivals.gaps()
-        if gaps is None:
-            return "its arrivals depend on the time"
-        if self.service.support()[0] > gaps.support()[1]:
+        gaps = self.arrivals.gaps() if self.is_plain else None
+        if gaps and self.service.support()[0] > gaps.support()[1]:
             return "every service outlasts every gap, so it is never empty"
-        return None
+        return super().obstacle_to_regeneration()

@@ -1,0 +1,41 @@
+"""The `exact` plugin."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from simrun.core.errors import InputError
+from simrun.estimators.base import Estimator
+from simrun.estimators.estimate import Estimate
+from simrun.estimators.job import Job, Outcome, Workplace
+from simrun.measures.linear import Linear
+from simrun.measures.syntax import Node
+from simrun.models.protocols import KnowsExactValues, Model
+
+
+class ExactValues(Estimator):
+    """The model's own formulas, with no simulation and no error."""
+
+    type: str = "exact"
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        return None if isinstance(model, KnowsExactValues) else "the model knows no formulas"
+
+    def check(self, model: Model, measures: Mapping[str, Node]) -> None:
+        assert isinstance(model, KnowsExactValues)
+        exact = model.exact()
+        if missing := [name for name, measure in measures.items() if exact.value(measure) is None]:
+            raise InputError(
+                f"the model has no formula for {', '.join(missing)} with these parameters; use auto", "type"
+            )
+
+    def run(self, job: Job, workplace: Workplace) -> Outcome:
+        assert isinstance(job.model, KnowsExactValues)
+        exact, estimates = job.model.exact(), []
+        for measure in job.plan.measures:
+            values = exact.value(measure.meaning)
+            values = np.full(len(measure.points or [0]), np.nan) if values is None else values
+            estimates.append(Estimate(Linear(values), np.zeros(values.size), math.inf, 1.0))
+        return Outcome(estimates, "by formula")

@@ -1,0 +1,1 @@
+"""Generalized semi-Markov processes."""

@@ -1,0 +1,144 @@
+"""The dynamics of a GSMP (Glynn and Iglehart 1988, section 3). The tape's levels are the registers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simrun.core.arrays import Floats, Ints
+from simrun.core.compiled import inlined, kernel, outlined
+from simrun.models.gsmp.program_kernel import execute
+from simrun.models.tape_kernel import Tape, draw, end_replication, end_tick, new_record, pass_time
+
+
+def _places(names: str, *floats: str) -> np.dtype:
+    return np.dtype([(name, np.float64) for name in floats] + [(name, np.uint32) for name in names.split()], align=True)
+
+
+# `when`, `speed`, `scale`, `test` and `chance` are registers; `code` and the like start ranges.
+EVENT = _places("when speed scale cases cases_end branches branches_end choice running memoryless", "left")
+CASE = _places("test input")
+BRANCH = _places("chance code code_end")
+CONTROL = _places("started variables fresh survey_end culprit counts_events")
+NO_EVENT, BAD_SPEED, NO_CLOCK, BAD_CHANCES, BAD_STATE = range(1, 6)
+RAN_OUT = -1
+
+
+class Process(NamedTuple):
+    control: np.ndarray
+    code: np.ndarray
+    """It starts with the survey: everything that depends on the state alone."""
+    events: np.ndarray
+    cases: np.ndarray
+    branches: np.ndarray
+    initial: Floats
+    stops: Ints
+    finals: Ints
+
+
+@inlined
+def _fail(process: Process, tape: Tape, fault: int, event: int) -> None:
+    if not tape.run[0].fault:
+        tape.run[0].fault, tape.run[0].paused, process.control[0].culprit = fault, 1, event
+
+
+@inlined
+def _set_clocks(process: Process, tape: Tape) -> None:
+    """A newly enabled event gets a new clock, a disabled one loses its own, and the others run on."""
+    registers, fresh = tape.levels, True
+    for index in range(process.events.size):
+        event = process.events[index]
+        if registers[event.when] == 0:
+            event.running = 0
+        elif event.running:
+            fresh &= event.memoryless != 0
+        else:
+            case = event.cases
+            while case < event.cases_end and registers[process.cases[case].test] == 0:
+                case += np.uint32(1)
+            if case == event.cases_end or not 0 <= registers[event.scale] < np.inf:
+                _fail(process, tape, NO_CLOCK, index)
+            else:
+                event.running, event.left = 1, draw(tape, process.cases[case].input) * registers[event.scale]
+    registers[process.control[0].fresh] = fresh
+
+
+@inlined
+def _next_event(process: Process, tape: Tape) -> tuple[int, float]:
+    """Of events that tie, the first listed."""
+    first, soonest = -1, np.inf
+    for index in range(process.events.size):
+        event = process.events[index]
+        speed = tape.levels[event.speed] if event.running else 0.0
+        if not 0 <= speed < np.inf:
+            _fail(process, tape, BAD_SPEED, index)
+        elif speed > 0 and event.left / speed < soonest:
+            first, soonest = index, event.left / speed
+    return first, soonest
+
+
+@inlined
+def _fire(process: Process, tape: Tape, index: int) -> None:
+    event, registers = process.events[np.uint64(index)], tape.levels
+    chosen = np.uint64(event.branches)
+    if event.branches_end - event.branches > 1:
+        uniform, total = draw(tape, event.choice), 0.0
+        for branch in range(event.branches, event.branches_end):
+            chance = registers[process.branches[branch].chance]
+            chosen = np.uint64(branch) if total <= uniform and chance > 0 else chosen
+            total += chance if chance >= 0 else np.nan
+        if not abs(total - 1) <= 1e-9:
+            _fail(process, tape, BAD_CHANCES, index)
+    execute(process.code, process.branches[chosen].code, process.branches[chosen].code_end, registers)
+    event.running = 0
+    for variable in range(process.control[0].variables):
+        if not abs(registers[variable]) < np.inf:
+            _fail(process, tape, BAD_STATE, index)
+
+
+@outlined
+def _finish(process: Process, tape: Tape, stop: int) -> None:
+    """A replication's record holds −2 − the set that it hit, and then the final values."""
+    row = new_record(tape)
+    tape.records[1, row] = -2 - stop
+    for k in range(process.finals.size):
+        tape.records[2 + k, row] = tape.levels[process.finals[k]]
+    process.control[0].started = 0
+    end_replication(tape)
+
+
+@kernel
+def run_process(process: Process, tape: Tape, terminating: bool) -> None:
+    control, run, registers = process.control[0], tape.run[0], tape.levels
+    while not run.paused:
+        hit = -1
+        if not control.started:
+            for variable in range(control.variables):
+                registers[variable] = process.initial[variable]
+            for event in process.events:
+                event.running = 0
+        else:
+            index, wait = _next_event(process, tape)
+            if index < 0 and (run.horizon == np.inf or not run.steps):
+                _fail(process, tape, NO_EVENT, 0)
+            if run.fault:
+                return
+            pass_time(tape, run.now + wait)
+            if run.now > run.horizon:
+                _finish(process, tape, RAN_OUT)
+                continue
+            for event in process.events:
+                event.left = max(event.left - wait * registers[event.speed], 0.0)
+            _fire(process, tape, index)
+            run.steps += 1
+            if control.counts_events:
+                tape.records[1, new_record(tape)] = index
+        execute(process.code, np.uint32(0), control.survey_end, registers)
+        for stop in range(process.stops.size - 1 if control.started else -1, -1, -1):
+            hit = stop if registers[process.stops[stop]] != 0 else hit
+        if hit >= 0:
+            _finish(process, tape, hit)
+            continue
+        if control.started and not terminating:
+            end_tick(tape, False)
+        control.started = 1
+        _set_clocks(process, tape)

@@ -1,0 +1,132 @@
+"""The `gsmp` plugin."""
+
+from collections import Counter
+from collections.abc import Iterator, Set
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from simrun.core.config import Number, Positive, Text, parse_number
+from simrun.core.errors import InputError, Problems, unknown
+from simrun.inputs.distributions.base import Distribution, check_sums_to_one
+from simrun.inputs.streams import Purpose, Streams
+from simrun.measures import rowwise
+from simrun.measures.columns import STEP, TICK, TIME, Column, duration, flag
+from simrun.measures.exact import Exact
+from simrun.measures.syntax import quoted
+from simrun.models.gsmp.events import Event, Expression, tree
+from simrun.models.gsmp.exact import exact_values
+from simrun.models.gsmp.simulation import FRESH, Simulated
+from simrun.models.protocols import Model, Simulation
+
+MOST_PARTS = 1000
+Value = Annotated[
+    float, BeforeValidator(lambda value: float(value) if isinstance(value, bool) else parse_number(value))
+]
+Stops = Annotated[
+    dict[Text, Expression], BeforeValidator(lambda data: data if isinstance(data, dict) else {"stop": data})
+]
+
+
+class Gsmp(Model):
+    """A generalized semi-Markov process: state variables, and events whose clocks race to change them."""
+
+    example: ClassVar[str] = """
+        state: {down: 0}    # five machines and one repairer
+        events:
+          fail:
+            when: down < 5
+            clock: {type: exponential, mean: 20}
+            speed: 5 - down
+            then: {down: down + 1}
+          repair:
+            when: down > 0
+            clock: {type: gamma, mean: 2, sd: 1}
+            then: {down: down - 1}
+    """
+
+    type: str = "gsmp"
+    parameters: dict[Text, Number] = Field({}, description="Named constants for the expressions.")
+    state: dict[Text, Value] = Field(min_length=1, max_length=MOST_PARTS, description="Variables with first values.")
+    events: dict[Text, Event] = Field(min_length=1, max_length=MOST_PARTS, description="Each has a clock.")
+    stop: Stops | None = Field(None, description="A condition, or named ones, that ends a replication.")
+    horizon: Positive | None = Field(None, description="When a replication ends at the latest.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        problems, names = Problems(), [*self.state, *self.parameters]
+        for name in self.state:
+            if name in self.parameters or name in (FRESH, "hit", "hitting_time") or name.startswith("@"):
+                problems.add("is already the name of a parameter or a column", "state", name)
+        for name, event in self.events.items():
+            with problems.at("events", name):
+                self._check_event(event, names)
+        for name, condition in (self.stop or {}).items():
+            with problems.at("stop", name):
+                rowwise.check(tree(condition), names, "variable")
+        problems.raise_any()
+        return self
+
+    def _check_event(self, event: Event, names: list[str]) -> None:
+        problems = Problems()
+        for path, expression in event.expressions():
+            with problems.at(*path):
+                rowwise.check(tree(expression), names, "variable")
+                if path in (("speed",), ("scale",)) and not isinstance(expression, str) and expression < 0:
+                    raise InputError("cannot be negative")
+        for path, name, _ in event.changes():
+            if name not in self.state:
+                problems.add(unknown("variable", name, self.state), *path)
+        chances = [branch.probability for branch in event.branches]
+        with problems.at("then"):
+            if not any(isinstance(chance, str) for chance in chances):
+                check_sums_to_one(list(map(float, chances)))
+            elif len(chances) == 1:
+                raise InputError("needs a second branch, for when this one is not taken")
+        problems.raise_any()
+
+    @property
+    def terminating(self) -> bool:
+        return bool(self.horizon or self.stop)
+
+    def columns(self) -> dict[str, Column]:
+        columns = {name: Column(TIME, "A state variable.", discrete=True) for name in self.state}
+        columns[FRESH] = flag(TIME, "Whether every clock was new, or exponential, when this state began.")
+        columns |= {f"fired.{name}": flag(STEP, "Whether this event made the transition.") for name in self.events}
+        if self.terminating:
+            columns |= {f"final.{name}": Column(TICK, "Its last value.", discrete=True) for name in self.state}
+        if self.stop:
+            columns["hitting_time"] = duration(TICK, "When a stop was hit; missing if the horizon came first.")
+            columns["hit"] = flag(TICK, "Whether a stop was hit.")
+            columns |= {f"hit.{name}": flag(TICK, "Whether this stop came first.") for name in self.stop}
+        return columns
+
+    def usual_measures(self) -> dict[str, str]:
+        if not self.stop:
+            return {name: f"mean({quoted(name)})" for name in self.state}
+        stops = self.stop if self.horizon or len(self.stop) > 1 else {}
+        return {"hitting_time": "mean(hitting_time)"} | {name: f"prob({quoted(f'hit.{name}')})" for name in stops}
+
+    def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
+        return Simulated(self, streams, wanted)
+
+    def laws(self) -> Iterator[tuple[str, Distribution]]:
+        for name, event in self.events.items():
+            yield from ((f"events.{name}.{event.clock_path(i)}", case.clock) for i, case in enumerate(event.cases))
+
+    def exact(self) -> Exact:
+        return exact_values(self)
+
+    def _fresh_state(self) -> Any:
+        """The state most often entered with no clock that has a memory, in a short run."""
+        columns = self.start(Streams(0, Purpose.PILOT), {*self.state, FRESH}).advance(4000).columns
+        states = zip(*(columns[name][1:][columns[FRESH][1:] > 0].tolist() for name in self.state), strict=True)
+        return next((state for state, visits in Counter(states).most_common(1) if visits > 1), None)
+
+    def obstacle_to_regeneration(self) -> str | None:
+        return None if self._fresh_state() else "no state came again with all of its clocks new or exponential"
+
+    def regeneration_condition(self) -> str:
+        pairs = zip(self.state, self._fresh_state(), strict=True)
+        differences = ", ".join(f"abs({quoted(name)} - {value!r})" for name, value in pairs)
+        return f"{FRESH} and max(0, {differences}) == 0"

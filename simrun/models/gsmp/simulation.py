@@ -1,0 +1,102 @@
+"""Compiling a GSMP for its kernel, and reading what that writes."""
+
+from collections.abc import Set
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.core.errors import RunError
+from simrun.inputs.streams import Streams
+from simrun.measures.columns import DURATION, STEP, Chunk, Rows
+from simrun.models.gsmp import clocks_kernel as clocks
+from simrun.models.gsmp.events import tree
+from simrun.models.gsmp.program import Program
+from simrun.models.stepper import Inputs, Stepper, as_records
+
+if TYPE_CHECKING:
+    from simrun.models.gsmp.model import Gsmp
+
+FRESH = "fresh"
+_FAULTS = {
+    clocks.NO_EVENT: "no event is enabled with a speed above 0",
+    clocks.BAD_SPEED: "events.{}.speed is negative or not finite",
+    clocks.NO_CLOCK: "no case of events.{0}.clock holds, or events.{0}.scale is negative or not finite",
+    clocks.BAD_CHANCES: "the probabilities of events.{}.then are negative or do not sum to 1",
+    clocks.BAD_STATE: "events.{}.then gave a value that is not finite",
+}
+
+
+class Simulated(Stepper):
+    def __init__(self, model: "Gsmp", streams: Streams, wanted: Set[str]) -> None:
+        self._model, self._finals = model, [name for name in model.state if f"final.{name}" in wanted]
+        inputs, program = Inputs(streams, model.horizon), Program(model.state | model.parameters | {FRESH: 0.0})
+        counts_events = any(name.startswith("fired.") for name in wanted)
+        self._process = self._compile(program, inputs, counts_events)
+        watched = {name: program.places[name] for name in (*model.state, FRESH) if name in wanted}
+        fields = 2 + len(self._finals) if counts_events or model.terminating else 0
+        super().__init__(inputs, wanted, model.terminating, np.array(program.registers, float), watched, fields)
+
+    def _compile(self, program: Program, inputs: Inputs, counts_events: bool) -> clocks.Process:
+        model, events = self._model, []
+        cases: list[dict[str, int]] = []
+        branches: list[dict[str, int]] = []
+        for name, event in model.events.items():
+            row = {key: program.compute(tree(getattr(event, key))) for key in ("when", "speed", "scale")}
+            row |= {"cases": len(cases), "branches": len(branches), "memoryless": event.is_memoryless}
+            for index, case in enumerate(event.cases):
+                source = inputs.of_law(f"events.{name}.{event.clock_path(index)}", case.clock)
+                cases.append({"test": program.compute(tree(case.when)), "input": source})
+            branches += [{"chance": program.compute(tree(branch.probability))} for branch in event.branches]
+            row["choice"] = inputs.of_law(f"events.{name}.then") if len(event.branches) > 1 else 0
+            events.append(row | {"cases_end": len(cases), "branches_end": len(branches)})
+        stops = [program.compute(tree(condition)) for condition in (model.stop or {}).values()]
+        control = {"variables": len(model.state), "fresh": program.places[FRESH], "survey_end": len(program)}
+        for row, branch in zip(
+            branches, (one for event in model.events.values() for one in event.branches), strict=True
+        ):
+            row["code"] = len(program)
+            program.assign({name: tree(value) for name, value in branch.set.items()})
+            row["code_end"] = len(program)
+        return clocks.Process(
+            as_records(clocks.CONTROL, [control | {"counts_events": counts_events}]),
+            program.code(),
+            as_records(clocks.EVENT, events),
+            as_records(clocks.CASE, cases),
+            as_records(clocks.BRANCH, branches),
+            np.array(list(model.state.values()), float),
+            np.array(stops, np.int64),
+            np.array([program.places[name] for name in self._finals], np.int64),
+        )
+
+    def work(self) -> None:
+        clocks.run_process(self._process, self.tape, self.terminating)
+        if fault := int(self.run[0]["fault"]):
+            cause = _FAULTS[fault].format(list(self._model.events)[self._process.control[0]["culprit"]])
+            raise RunError(f"at time {self.run[0]['now']:g}, in the state {self._state()}, {cause}")
+
+    def _state(self) -> str:
+        pairs = zip(list(self._model.state)[:20], self.tape.levels, strict=False)
+        return "{" + ", ".join(f"{name}: {value:g}" for name, value in pairs) + "}"
+
+    def describe_stall(self) -> str:
+        due = self._process.events["left"] == 0
+        names = ", ".join(name for name, is_due in zip(self._model.events, due, strict=True) if is_due)
+        return f"in the state {self._state()}, look at the clocks of {names or 'its events'}"
+
+    def fill(self, chunk: Chunk, levels: dict[str, Floats], records: Floats) -> None:
+        chunk.columns |= levels
+        if not len(records):
+            return
+        steps, ends = records[:2, records[1] >= 0], records[:, records[1] < 0]
+        chunk.rows[STEP] = Rows(steps[0].astype(np.int64))
+        names = (f"fired.{name}" for name in self._model.events)
+        chunk.columns |= {name: 1.0 * (steps[1] == index) for index, name in enumerate(names) if name in self.wanted}
+        chunk.columns |= {f"final.{name}": ends[2 + k].copy() for k, name in enumerate(self._finals)}
+        if self._model.stop:
+            stop = -2 - ends[1]
+            chunk.columns |= {f"hit.{name}": 1.0 * (stop == index) for index, name in enumerate(self._model.stop)}
+            chunk.columns |= {
+                "hit": 1.0 * (stop >= 0),
+                "hitting_time": np.where(stop >= 0, chunk.columns[DURATION], np.nan),
+            }

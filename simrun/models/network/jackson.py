@@ -1,0 +1,47 @@
+"""Open networks of product form (Jackson 1957; Baskett, Chandy, Muntz and Palacios 1975)."""
+
+from simrun.inputs.distributions.unbounded import Exponential
+from simrun.measures.columns import CUSTOMER, TIME
+from simrun.measures.exact import Exact, Law
+from simrun.models.queue.exact import Offered, one_station
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.station import each_class
+from simrun.models.stations.traffic import Traffic
+
+
+def has_product_form(layout: Layout) -> bool:
+    """Routing is by chance, nobody is lost, and each station shares its servers or has one exponential law."""
+    if not all(isinstance(layout.routing(name, kind), dict) for name in layout.stations for kind in layout.classes):
+        return False
+    for station in layout.stations.values():
+        laws = [law for _, law in each_class(station.service)]
+        blind = all(isinstance(law, Exponential) and law.average == laws[0].average for law in laws)
+        shared = station.discipline == "processor_sharing" or station.most_servers == float("inf")
+        if not (station.loses_nobody and station.has_steady_servers) or station.batch:
+            return False
+        if not (shared or (blind and max(layout.levels().values()) == 0)):
+            return False
+    return True
+
+
+def add_station(exact: Exact, name: str, own: Exact) -> None:
+    exact.include(own, f"{name}.")
+    exact.per_time |= {f"{CUSTOMER} at {name}": own.per_time[CUSTOMER]} if CUSTOMER in own.per_time else {}
+
+
+def open_network(layout: Layout) -> Exact:
+    """Each station behaves as if alone, with Poisson arrivals at the rates of the traffic equations."""
+    sources = list(layout.sources())
+    if layout.horizon or not (has_product_form(layout) and all(one.process.poisson_rate() for one in sources)):
+        return Exact()
+    rate, flows = sum(source.rate for source in sources), Traffic.of(layout).flows()
+    exact, totals = Exact(per_time={CUSTOMER: rate, TIME: 1.0}), {"in_system": 0.0, "in_queue": 0.0}
+    for name in layout.stations:
+        rates = {kind: flows[name, kind] for kind in layout.classes if flows.get((name, kind), 0) > 0}
+        if rates:
+            own = one_station(Offered(layout.stations[name], rates, layout.levels(), poisson=True))
+            add_station(exact, name, own)
+            totals = {key: total + (own.laws[key].mean or 0) for key, total in totals.items()}
+    exact.laws |= {"in_system": Law(totals["in_system"]), "sojourn": Law(totals["in_system"] / rate)}
+    exact.laws |= {"wait": Law(totals["in_queue"] / rate), "arrived": Law(1.0, 0.0), "served": Law(1.0, 0.0)}
+    return exact

@@ -1,0 +1,81 @@
+"""The waits in GI/G/1 as a Markov chain, W′ = max(W + S − T, 0), with other ways to regenerate."""
+
+import math
+from collections.abc import Set
+from typing import Any
+
+import numpy as np
+
+from simrun.core.arrays import Flags, Floats
+from simrun.inputs.streams import CHUNK, Streams
+from simrun.measures.columns import CUSTOMER, DURATION, REGENERATES, Chunk, Column, Rows, duration
+from simrun.models.protocols import Model, Simulation
+from simrun.models.queue.waiting_chain_kernel import recurse
+
+
+class WaitingChain(Model):
+    """It regenerates at each wait from `low` to `high`, which becomes `target` if there is one.
+
+    With `grid`, services and gaps are rounded to its multiples. With `split`, a step from the band
+    regenerates by chance instead.
+    """
+
+    type: str = "waiting_chain"
+    gaps: Any
+    service: Any
+    low: float = 0.0
+    high: float = 0.0
+    target: float | None = None
+    grid: float | None = None
+    split: bool = False
+
+    def columns(self) -> dict[str, Column]:
+        return {"wait": duration(CUSTOMER, "", atoms=(0.0,))}
+
+    def usual_measures(self) -> dict[str, str]:
+        return {}
+
+    def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
+        return _Waits(self, streams)
+
+    def changed(self, **changes: Any) -> "WaitingChain":
+        return self.model_copy(update=changes)
+
+    def obstacle_to_splitting(self) -> str | None:
+        """The least of a density over a range is at one of its ends only if it has a single peak."""
+        heights = self.gaps.pdf(self.gaps.ppf(np.linspace(0.0005, 0.9995, 2000)))
+        if heights is None:
+            return "the gaps between arrivals have no density"
+        rises = np.diff(heights)[np.abs(np.diff(heights)) > 1e-9 * heights.max()] > 0
+        return "the density of the gaps has more than one peak" if (np.diff(1 * rises) > 0).any() else None
+
+
+class _Waits:
+    def __init__(self, chain: WaitingChain, streams: Streams) -> None:
+        self._chain, self._wait, self._coins = chain, 0.0, streams.open("splitting")
+        self._gaps, self._services = streams.open("arrivals", chain.gaps), streams.open("service", chain.service)
+
+    def advance(self, ticks: int) -> Chunk:
+        chain, ticks = self._chain, min(ticks, CHUNK)
+        gaps, services, unit = self._gaps.take(ticks), self._services.take(ticks), chain.grid or 1.0
+        steps, band = services - gaps, (chain.low, chain.high)
+        if chain.grid:
+            steps, band = np.round(services / unit) - np.round(gaps / unit), (float(round(chain.low / unit)),) * 2
+        waits, marks = np.full(ticks + 1, self._wait), np.empty(ticks, bool)
+        recurse(steps, *band, -math.inf if chain.target is None else chain.target, waits, marks)
+        self._wait = waits[-1]
+        if chain.split:
+            marks = self._splits(waits[:-1], waits[1:], services, gaps)
+        return Chunk(ticks, {"wait": waits[:-1] * unit, DURATION: gaps, REGENERATES: marks}, {CUSTOMER: Rows()})
+
+    def _splits(self, waits: Floats, following: Floats, services: Floats, gaps: Floats) -> Flags:
+        """P(x, ·) = λφ + (1 − λ)Q(x, ·) on the band (Glynn and Iglehart 1988, equation 5.4).
+
+        Given the service, λφ is the least over the band of the step's law. The step is taken first, and
+        then counted as one from φ with probability λφ(dy) / P(x, dy) (Mykland, Tierney and Yu 1995).
+        """
+        law, low, high = self._chain.gaps, self._chain.low, self._chain.high
+        least = np.minimum(law.pdf(gaps + low - waits), law.pdf(gaps + high - waits))
+        least = np.where(following > 0, least, 1 - law.cdf(high + services))
+        actual = np.where(following > 0, law.pdf(gaps), 1 - law.cdf(waits + services))
+        return (low <= waits) & (waits <= high) & (self._coins.take(waits.size) * actual < least)

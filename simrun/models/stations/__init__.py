@@ -1,0 +1,1 @@
+"""Stations with servers and waiting lines: the event engine behind `queue` and `network`."""

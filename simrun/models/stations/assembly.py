@@ -1,0 +1,148 @@
+"""Turning a layout into the arrays that the engine runs on."""
+
+import math
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from simrun.models.stations import state_kernel as state
+from simrun.models.stations.calendar_kernel import ENTRY
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.routing import Fork, ShortestQueue
+from simrun.models.stations.station import Schedule, of_class
+from simrun.models.stepper import NO_INPUT, Inputs, as_records
+
+_DISCIPLINES = dict(zip(("fifo", "lifo", "random", "processor_sharing"), state.DISCIPLINES, strict=True))
+_RULES = {"never": state.NEVER, "resume": state.RESUME, "restart": state.RESTART}
+
+
+def with_room(system: state.System, size: int) -> state.System:
+    """The system with room for this many jobs."""
+    grown = {
+        "jobs": np.zeros(size, state.JOB),
+        "heap": np.zeros(size + 1, ENTRY),
+        "agenda": np.zeros(3 * size, np.int64),
+    }
+    for name, array in grown.items():
+        old = getattr(system, name)
+        array[: old.size] = old
+    return system._replace(**grown)
+
+
+def assemble(layout: Layout, inputs: Inputs, recorded: set[str | None]) -> state.System:
+    """`recorded` names the stations whose visits are written down; None is the network itself."""
+    return _Assembly(layout, inputs).system(recorded)
+
+
+class _Assembly:
+    def __init__(self, layout: Layout, inputs: Inputs) -> None:
+        self._layout, self._inputs, self._levels = layout, inputs, layout.levels()
+        self._places: dict[str | None, int] = {name: index for index, name in enumerate(layout.stations)}
+        self._places[None] = state.EXIT
+        self._kinds = {name: index for index, name in enumerate(layout.classes)}
+        self._choices: list[int] = []
+        self._numbers: list[float] = []
+        self._owners = [0]
+
+    def system(self, recorded: set[str | None]) -> state.System:
+        layout, sources = self._layout, self._sources()
+        self._reserve(len(sources))
+        stations = [self._station(name) | {"recorded": name in recorded} for name in layout.stations]
+        visits = [self._visit(name, kind) for name in layout.stations for kind in layout.classes]
+        engine = {"closed": bool(layout.population), "steady": not layout.horizon, "horizon_timer": self._reserve(1)}
+        engine |= {"counts_arrivals": not layout.is_network, "first_customer": len(self._owners)}
+        system = state.System(
+            as_records(state.ENGINE, [engine]),
+            as_records(state.STATION, [*stations, {"recorded": None in recorded}]),
+            as_records(state.VISIT, visits).reshape(len(stations), -1),
+            as_records(state.SOURCE, sources),
+            np.array(self._choices, np.int64),
+            np.array(self._numbers, float),
+            *(np.zeros(0, dtype) for dtype in (state.JOB, ENTRY, np.int64)),
+        )
+        system = with_room(system, len(self._owners) + 4 * state.MOST_BRANCHES)
+        system.jobs["station"][: len(self._owners)] = self._owners
+        return system
+
+    def _reserve(self, count: int, owner: int = 0) -> int:
+        """Jobs that are no customers."""
+        self._owners += [owner] * count
+        return len(self._owners) - count
+
+    def _store(self, numbers: list[float], choices: list[int] | None = None) -> int:
+        self._numbers += numbers
+        self._choices += choices or [0] * len(numbers)
+        return len(self._numbers) - len(numbers)
+
+    def _lottery(self, key: str, chances: dict[Any, float], numbering: dict[Any, int]) -> dict[str, int]:
+        start = self._store(list(accumulate(chances.values())), [numbering[name] for name in chances])
+        return {key: start, f"{key}_end": start + len(chances)}
+
+    def _input(self, needed: object, path: str, law: Any = None) -> int:
+        return self._inputs.of_law(path, law) if needed else NO_INPUT
+
+    def _sources(self) -> list[dict[str, Any]]:
+        layout, inputs, sources = self._layout, self._inputs, list(self._layout.sources())
+        rows: list[dict[str, Any]] = [
+            {"station": self._places[name], "kind": self._kinds[kind], "initial": count}
+            for name, kind, count in layout.starters()
+        ]
+        for source in sources:
+            batch, mixed = layout.stations[source.station].batch, len(source.shares) > 1
+            row = {
+                "station": self._places[source.station],
+                "kind": -1 if mixed else self._kinds[next(iter(source.shares))],
+                "feed": inputs.of_feed(source.name, source.process.open(inputs.streams, source.name, inputs.horizon)),
+                "batch_input": self._input(batch, f"{source.name}.batch", batch),
+                "kind_input": self._input(mixed, f"{source.name}.class"),
+                "renews": all(other.process.poisson_rate() for other in sources if other is not source),
+            }
+            rows.append(row | self._lottery("kinds", source.shares, self._kinds))
+        return rows
+
+    def _station(self, name: str) -> dict[str, Any]:
+        layout, station, index = self._layout, self._layout.stations[name], self._places[name]
+        levels, faults, balking = max(self._levels.values()) + 1, station.breakdowns, station.balking or []
+        breakable = int(station.most_servers) if faults else 0
+        row = {
+            "on_duty": station.counts[0],
+            "capacity": station.capacity or math.inf,
+            "discipline": _DISCIPLINES[station.discipline],
+            "preempt": _RULES[station.preempt],
+            "interrupt": _RULES[faults.interrupted if faults else "never"],
+            "lists_served": station.preempt != "never" or bool(faults),
+            "levels": levels,
+            "balking": self._store(balking),
+            "balking_count": len(balking),
+            "balking_input": self._input(balking, layout.path(name, "balking")),
+            "order_input": self._input(station.discipline == "random", layout.path(name, "discipline")),
+            "breakable": breakable,
+        }
+        for key in ("uptime", "repair"):
+            row[f"{key}_input"] = self._input(
+                faults, layout.path(name, f"breakdowns.{key}"), getattr(faults, key, None)
+            )
+        if isinstance(station.servers, Schedule):
+            row |= {"period": station.servers.period, "shift_count": len(station.counts)}
+            row["shifts"] = self._store(station.counts)
+        sizes = {"line": levels, "served": levels, "held": 1, "finish_timer": 1, "shift_timer": 1, "servers": breakable}
+        return row | {key: self._reserve(size, index) for key, size in sizes.items()}
+
+    def _visit(self, name: str, kind: str) -> dict[str, Any]:
+        layout, station = self._layout, self._layout.stations[name]
+        routing, changes, row = layout.routing(name, kind), layout.changes(name, kind), {"level": self._levels[kind]}
+        for key in ("service", "patience"):
+            law = of_class(getattr(station, key), kind)
+            row[f"{key}_input"] = self._input(law, layout.path(name, key, kind), law)
+        if isinstance(routing, Fork):
+            row |= {"routing": state.TO_ALL, "join": self._places[routing.join]}
+        elif isinstance(routing, ShortestQueue):
+            row["routing"] = state.TO_SHORTEST
+        else:
+            row["routing"] = state.TO_ONE if len(routing) == 1 else state.BY_CHANCE
+        draws = row["routing"] in (state.BY_CHANCE, state.TO_SHORTEST)
+        row["routing_input"] = self._input(draws, layout.path(name, "routing", kind))
+        row["change_input"] = self._input(list(changes) != [kind], layout.path(name, f"class_change.{kind}"))
+        chances = routing if isinstance(routing, dict) else dict.fromkeys(routing.stations, 1.0)
+        return row | self._lottery("routes", chances, self._places) | self._lottery("changes", changes, self._kinds)

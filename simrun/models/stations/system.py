@@ -1,0 +1,72 @@
+"""What the `queue` and `network` plugins share."""
+
+from abc import abstractmethod
+from collections.abc import Set
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from simrun.core.config import Positive, Text
+from simrun.core.errors import InputError
+from simrun.inputs.streams import Streams
+from simrun.measures.columns import Column
+from simrun.models.protocols import Model, Simulation, Stability
+from simrun.models.stations.columns import RESERVED, recipes_of
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.station import CustomerClass, Schedule
+from simrun.models.stations.traffic import Traffic
+
+MOST_CLASSES = 100
+
+
+def _read_classes(data: Any) -> Any:
+    if isinstance(data, list) and all(isinstance(name, str) for name in data):
+        return {name: {} for name in data}
+    return {name: entry or {} for name, entry in data.items()} if isinstance(data, dict) else data
+
+
+class StationSystem(Model):
+    classes: Annotated[dict[Text, CustomerClass], BeforeValidator(_read_classes)] = Field(
+        {}, max_length=MOST_CLASSES, description="Kinds of customer, each with a priority."
+    )
+    horizon: Positive | None = Field(None, description="When arrivals stop; without it, steady state.")
+
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+    @model_validator(mode="after")
+    def _check_layout(self) -> Self:
+        for name in self.classes:
+            if name in RESERVED or not name.strip():
+                raise InputError("is the name of a column, or empty; choose another", "classes", name)
+        self.layout().check()
+        Traffic.of(self.layout()).check()
+        return self
+
+    def columns(self) -> dict[str, Column]:
+        return {name: recipe.column for name, recipe in recipes_of(self.layout()).items()}
+
+    def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
+        from simrun.models.stations.engine import Engine
+
+        return Engine(self.layout(), streams, wanted)
+
+    def trace(self, streams: Streams, count: int) -> list[dict[str, Any]]:
+        from simrun.models.stations.engine import trace_of
+
+        return trace_of(self.layout(), streams, count)
+
+    def stability(self) -> Stability:
+        return Traffic.of(self.layout()).stability()
+
+    def obstacle_to_regeneration(self) -> str | None:
+        """It regenerates when an arrival finds it empty, if nothing else has a memory."""
+        layout = self.layout()
+        processes, stations = [source.process for source in layout.sources()], layout.stations.values()
+        if any(process.gaps() is None for process in processes):
+            return "its arrivals depend on the time"
+        if sum(process.poisson_rate() is None for process in processes) > 1:
+            return "more than one of its arrival streams is not Poisson"
+        if any(isinstance(station.servers, Schedule) or station.breakdowns for station in stations):
+            return "its servers' schedules or breakdowns go on while it is empty"
+        return None
