@@ -3,7 +3,16 @@
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("single_queue", "ambulance", "footprint", "analysis", "engine", "closed_network")
+BENCHMARKS = (
+    "single_queue",
+    "ambulance",
+    "footprint",
+    "analysis",
+    "engine",
+    "closed_network",
+    "techniques",
+    "activities",
+)
 
 
 def main(names: list[str]) -> int:

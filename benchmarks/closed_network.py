@@ -1,4 +1,4 @@
-"""seconds for the mean number at one of four stations over 50 time units, by the whole chain and by simulation to 1%."""
+"""seconds for the mean number at one of four stations over 50 time units: exact, and simulated to 1%."""
 
 import math
 from collections.abc import Iterator

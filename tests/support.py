@@ -1,6 +1,7 @@
 """Short ways to state and run specs in tests."""
 
 import math
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,17 @@ AMBULANCE_DAY = AMBULANCE | {"arrivals": {"type": "poisson", "rate": 0.5}, "when
 
 def exponential(mean):
     return {"type": "exponential", "mean": mean}
+
+
+_ARCS = zip(
+    ["ab", "ac", "bc", "bd", "bf", "cf", "dg", "de", "eh", "ef", "fi", "gh", "hi"],
+    (13, 5.5, 7, 5.2, 16.5, 14.7, 10.3, 6, 4, 20, 3.2, 3.2, 16.5),
+    strict=True,
+)
+SAN13 = {
+    "type": "activity_network",
+    "activities": [{"name": arc, "from": arc[0], "to": arc[1], "duration": exponential(mean)} for arc, mean in _ARCS],
+}
 
 
 def poisson(rate):
@@ -118,3 +130,8 @@ def visits(model, customers=100):
     """The trace, as lists by field."""
     lines = plugins.read_plugin("model", model).trace(Streams(0), customers)
     return {key: [line[key] for line in lines] for key in lines[0]}
+
+
+def hear_interrupts():
+    """A test run in the background would pass on its deafness to Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)

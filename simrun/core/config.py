@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, Self, TypeVar
 
@@ -84,9 +84,14 @@ class Config(BaseModel):
     @classmethod
     def _explain_errors(cls, data: Any, handler: Callable[[Any], Self]) -> Self:
         try:
-            return handler(data)
+            return handler(cls._expand(data) if isinstance(data, dict) else data)
         except ValidationError as error:
             raise InputError(_problems(error, cls)) from None
+
+    @classmethod
+    def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """Rewrite a shorthand as the section's own keys."""
+        return data
 
     @classmethod
     def read(cls, data: object) -> Self:
@@ -112,6 +117,16 @@ class Config(BaseModel):
         if set(given) not in [set(form.split()) for form in forms]:
             choices = ", or ".join(form.replace(" ", " with ") for form in forms)
             raise InputError(f"needs {choices}; it has {' and '.join(given) or 'none of these'}")
+
+
+def sections_in(value: Any) -> Iterator[Config]:
+    """Every section within a value, itself included."""
+    if isinstance(value, Config):
+        yield value
+        value = [getattr(value, name) for name in type(value).model_fields]
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        if isinstance(item, Config | dict | list):
+            yield from sections_in(item)
 
 
 def plain(value: Any) -> Any:

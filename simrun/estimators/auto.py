@@ -1,7 +1,7 @@
 """The `auto` plugin."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -15,7 +15,7 @@ from simrun.estimators.base import SamplingEstimator, Warmup
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
 from simrun.estimators.path import PathEstimator
-from simrun.estimators.regenerative import Regenerative
+from simrun.estimators.regenerative import Cycles
 from simrun.estimators.replications import Replications
 from simrun.estimators.samplers import Stretch
 from simrun.estimators.trust import judge_path
@@ -52,7 +52,7 @@ class Auto(SamplingEstimator):
 
     def chosen(self, model: Model) -> SamplingEstimator:
         kind: type[SamplingEstimator] = _OnePath
-        if self.cycles:
+        if self.cycles or (self.gradient == "likelihood_ratio" and not (model.terminating or self.replications)):
             kind = _Cycles
         elif self.replications or model.terminating:
             kind = _Replications
@@ -60,11 +60,17 @@ class Auto(SamplingEstimator):
 
     def check(self, model: Model, measures: Mapping[str, Node]) -> None:
         if obstacle := self.chosen(model).obstacle(model):
-            raise InputError(f"cannot be used here: {obstacle}", "cycles")
+            raise InputError(f"needs cycles, and {obstacle}", "cycles" if self.cycles else "gradient")
         self.chosen(model).check(model, measures)
 
     def spreads(self, model: Model) -> bool:
         return self.chosen(model).spreads(model)
+
+    def blocks_of(self, model: Model) -> str:
+        return self.chosen(model).blocks_of(model)
+
+    def interval_method(self, model: Model) -> Callable[[int, Linear, Floats], Estimate] | None:
+        return self.chosen(model).interval_method(model)
 
     def prepare(self, job: Job) -> Job:
         return self.chosen(job.model).prepare(job)
@@ -122,9 +128,9 @@ class _Replications(Replications):
         return replace(super().estimate(count, linear, series), skewness=_allowance(skewness(series)))
 
 
-class _Cycles(Regenerative):
+class _Cycles(Cycles):
     def analyse(self, job: Job, blocks: Floats) -> Outcome:
-        outcome = Regenerative.analyse(self.model_copy(update={"interval": "delta"}), job, blocks)
+        outcome = super().analyse(job, blocks)
         return replace(outcome, method=outcome.method + _CORRECTED)
 
     def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:

@@ -1,15 +1,29 @@
 """What every estimator is."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from simrun.core.config import AnyCase, Config, Count, Fraction, Positive, Text, as_list, lower_case, parse_whole
+from simrun.core.arrays import Floats
+from simrun.core.config import (
+    AnyCase,
+    Config,
+    Count,
+    Fraction,
+    Number,
+    Positive,
+    Text,
+    as_list,
+    lower_case,
+    parse_whole,
+)
 from simrun.core.errors import InputError, brief
+from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
+from simrun.measures.linear import Linear
 from simrun.measures.syntax import Node
 from simrun.models.protocols import Model
 
@@ -26,6 +40,7 @@ def _read_warmup(value: object) -> int | str:
 
 
 Warmup = Annotated[int | Literal["auto"], PlainValidator(_read_warmup)]
+Rewrite = Callable[[Node], Node]
 DEFAULT_PRECISION = 0.01
 DEFAULT_MAX_SECONDS = 60.0
 _USUAL_CYCLE = 5
@@ -50,6 +65,18 @@ class Estimator(Config):
 
     def check(self, model: Model, measures: Mapping[str, Node]) -> None:
         """Raise InputError if these settings do not suit the model or the measures."""
+
+    def stand_in(self, model: Model, measures: Mapping[str, Node]) -> tuple[Model, Rewrite]:
+        """The model to run, and how to restate a measure on its columns."""
+        return model, lambda measure: measure
+
+    def interval_method(self, model: Model) -> Callable[[int, Linear, Floats], Estimate] | None:
+        """How a series of influences becomes an interval, if it can serve for paired differences too."""
+        return getattr(self, "estimate", None)
+
+    @property
+    def chooses_length(self) -> bool:
+        return False
 
     def prepare(self, job: Job) -> Job:
         """Whatever is settled once, before the run and all its coverage trials."""
@@ -84,7 +111,16 @@ class SamplingEstimator(Estimator):
     half_width: Positive | None = Field(None, description="Run until each half-width is this small.")
     max_steps: Count | None = Field(None, description="A cap on a run to a precision or half-width.")
     max_seconds: Positive | None = Field(None, description="Another such cap; 60 by default.")
-    variance_reduction: Annotated[list[Technique], BeforeValidator(as_list)] = Field([])
+    variance_reduction: Annotated[list[Technique], BeforeValidator(as_list)] = Field(
+        [], description="Techniques to apply."
+    )
+    controls: dict[Text, Number] | None = Field(None, description="More control variates: measures with known values.")
+    gradient: Annotated[Literal["ipa", "likelihood_ratio", "finite_difference"] | None, AnyCase] = Field(
+        None, description="The method for gradients; by default a valid one."
+    )
+    gradient_step: Fraction | None = Field(
+        None, description="The relative step of a finite difference; at most 1% by default."
+    )
 
     @model_validator(mode="after")
     def _check_one_end(self) -> Self:
@@ -105,12 +141,20 @@ class SamplingEstimator(Estimator):
         return all(getattr(self, key) is None for key in (*self.lengths, "seconds"))
 
     @property
+    def chooses_length(self) -> bool:
+        return self.is_sequential or self.seconds is not None
+
+    def blocks_of(self, model: Model) -> str:
+        """What its blocks are cut from: a path, cycles or replications."""
+        return "replications" if model.terminating else "path"
+
+    @property
     def relative_goal(self) -> float | None:
         return self.precision or (DEFAULT_PRECISION if self.is_sequential and not self.half_width else None)
 
     @property
     def techniques(self) -> list[str]:
-        return list(self.variance_reduction)
+        return list(dict.fromkeys(self.variance_reduction))
 
     def likely_steps(self, steps_per_tick: float) -> float:
         steps = getattr(self, "steps", None)

@@ -21,6 +21,9 @@ class BatchMeans(PathEstimator):
     def block_count(self) -> int:
         return max(PATH_BLOCKS // self.batches, 1 if self.steps and self.warmup != "auto" else 16) * self.batches
 
+    def regression_batches(self) -> int:
+        return self.batches
+
     def spread(self, series: Floats) -> Spread:
         return independent(batched(series, self.batches))
 

@@ -20,16 +20,22 @@ from simrun.measures.linear import Linear
 from simrun.measures.syntax import Node
 from simrun.models.protocols import HasWaitingChain, Model, RandomWalk
 
-NOT_A_WALK = "it needs GI/G/1: a steady queue with independent gaps and one server, in order, that loses nobody"
 Kind = Literal[
     "partial_discretization", "stochastic_bounds", "complete_discretization", "approximate_times", "splitting"
 ]
 
 
+_NOT_A_WALK = "it needs GI/G/1: a steady queue with independent inputs and one server, in order, that loses nobody"
+
+
+def obstacle_to_walk(model: Model) -> str | None:
+    return None if isinstance(model, HasWaitingChain) and model.waiting_chain() else _NOT_A_WALK
+
+
 def require_waiting_chain(model: Model, measures: Mapping[str, Node]) -> RandomWalk:
     chain = model.waiting_chain() if isinstance(model, HasWaitingChain) else None
     if chain is None:
-        raise InputError(NOT_A_WALK)
+        raise InputError(_NOT_A_WALK)
     for name, measure in measures.items():
         if any(part.needs != ["wait"] for part in aggregates_in(measure)):
             raise InputError(f"it follows the waits alone, and the measure {name} needs other columns")

@@ -1,11 +1,10 @@
 """Running one simulation into block sums."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from simrun.core.arrays import Ints
+from simrun.core.arrays import Floats, Ints
 from simrun.core.errors import RunError
 from simrun.estimators.blocks import Blocks
 from simrun.estimators.job import Job
@@ -26,12 +25,22 @@ class Collector:
     """An observation is a tick or, with `cycles`, a whole regeneration cycle."""
 
     def __init__(
-        self, job: Job, streams: Streams, blocks: Blocks, *, cycles: bool = False, timed: bool = False, start: int = 0
+        self,
+        job: Job,
+        arm: int,
+        streams: Streams,
+        blocks: Blocks,
+        *,
+        cycles: bool,
+        timed: bool,
+        start: int,
+        leads: bool,
     ) -> None:
-        wanted = job.plan.terms.needs | (job.regeneration.needs if cycles else set()) | ({DURATION} if timed else set())
-        self._job, self._simulation = job, job.model.start(streams, wanted)
+        wanted = job.plan.terms.needs(arm) | (job.regeneration.needs if cycles else set())
+        self._job, self._arm, self._leads = job, arm, leads
+        self._simulation = job.start(arm, streams, wanted | ({DURATION} if timed else set()))
         self._cycles, self._terminating = cycles, job.model.terminating
-        self._unfinished, self._has_unfinished = np.zeros(job.plan.terms.width), np.False_
+        self._unfinished, self._has_unfinished = np.zeros(job.plan.terms.width), False
         self._in_first_cycle, self._steps_in_cycle, self._clock = cycles, 0, 0.0
         self.blocks, self.count, self.steps = blocks, start, 0
 
@@ -41,15 +50,21 @@ class Collector:
         while self.steps < stop:
             self.steps += self._simulation.advance(stop - self.steps).ticks
 
-    def run(
-        self,
-        count: int = ENDLESS,
-        steps: int = ENDLESS,
-        time: float = math.inf,
-        report: Callable[[float], None] = lambda done: None,
-    ) -> None:
-        """Go on to the first of these limits. Only a run of steps, ended by `count`, can be taken up again."""
-        while self.count < count and self.steps < steps and self._clock < time:
+    def is_short_of(self, count: int, steps: int, time: float) -> bool:
+        return self.count < count and self.steps < steps and self._clock < time
+
+    def share_of(self, count: int, steps: int, time: float) -> float:
+        return max(self.count / count, self.steps / steps, self._clock / time)
+
+    @property
+    def is_resumable(self) -> bool:
+        """Whether a run that reached its count can go on; others drop the rest of their last chunk."""
+        return not (self._cycles or self._terminating)
+
+    def run(self, count: int, steps: int = ENDLESS, time: float = math.inf, chunks: int = ENDLESS) -> None:
+        """Go on to the first of these limits, or pause after so many chunks."""
+        while chunks and self.is_short_of(count, steps, time):
+            chunks -= 1
             wanted = count - self.count
             if self._cycles:
                 wanted = max(int((wanted + 1) * self._job.steps_per_cycle * 1.05), self._steps_in_cycle, 64)
@@ -57,7 +72,6 @@ class Collector:
             usable = chunk.ticks if time == math.inf else self._ticks_within(chunk, time)
             used = self._take_cycles(chunk, usable, count) if self._cycles else self._take_ticks(chunk, usable, count)
             self.steps += int(chunk.columns[STEPS][:used].sum()) if self._terminating else used
-            report(max(self.count / count, self.steps / steps, self._clock / time))
 
     def _ticks_within(self, chunk: Chunk, time: float) -> int:
         clocks = self._clock + np.cumsum(chunk.columns[DURATION])
@@ -70,10 +84,7 @@ class Collector:
         whole = 0 < taken == chunk.ticks and not (self._terminating or self._has_unfinished)
         if whole and self.blocks.has_room(block, self.count + taken):
             # Most chunks of a long path fall within one block, and need no cutting.
-            sums = self._job.plan.terms.sums(chunk, _NO_CUTS)
-            sums[0, OBSERVATIONS] = taken
-            self.blocks.add(block, sums)
-            self.count += taken
+            self._add(self._job.plan.terms.sums(chunk, _NO_CUTS, self._arm), taken, taken)
         else:
             self._store(chunk, taken, None)
         return taken
@@ -97,14 +108,26 @@ class Collector:
         """Add `taken` observations, which end at these ticks, and keep the sums of the one under way."""
         self.blocks.make_room(self.count + taken)
         ends = self.blocks.ends(self.count, self.count + taken) if taken else _NO_CUTS
-        cuts = ends if marks is None else marks[ends - 1]
         terms = self._job.plan.terms
-        sums = terms.sums(chunk, np.append(skipped, cuts))[1:] if skipped else terms.sums(chunk, cuts)
+        each = np.arange(1, taken + 1) if terms.weighs_observations else ends
+        cuts = each if marks is None else marks[each - 1]
+        sums = (
+            terms.sums(chunk, np.append(skipped, cuts), self._arm)[1:]
+            if skipped
+            else terms.sums(chunk, cuts, self._arm)
+        )
         with np.errstate(invalid="ignore"):
             sums[0] += self._unfinished
-        self._unfinished, self._has_unfinished = sums[-1], sums[-1].any()
+        sums, self._unfinished, self._has_unfinished = sums[:-1], sums[-1].copy(), bool(sums[-1].any())
+        if taken and terms.weighs_observations:
+            terms.weigh(sums)
+            sums = np.add.reduceat(sums, np.append(0, ends[:-1]))
         if taken:
-            sums[:-1, OBSERVATIONS] = ends
-            sums[1:-1, OBSERVATIONS] -= ends[:-1]
-            self.blocks.add(self.blocks.index(self.count), sums[:-1])
-            self.count += taken
+            self._add(sums, np.diff(ends, prepend=0) if ends.size > 1 else taken, taken)
+
+    def _add(self, sums: Floats, sizes: Ints | int, taken: int) -> None:
+        if self._job.antithetic:
+            sums /= 2
+        sums[:, OBSERVATIONS] = sizes if self._leads else 0
+        self.blocks.add(self.blocks.index(self.count), sums)
+        self.count += taken

@@ -23,6 +23,8 @@ class Estimate:
     sample_skewness: Floats | float = 0.0
     ratio_moments: tuple[Floats, Floats] | None = None
     """For Crane and Iglehart's interval: the covariance with the denominator, and its relative variance."""
+    inflation: float = 1.0
+    """What fitting controls has added to the variance."""
     warnings: dict[str, Flags] = field(default_factory=dict)
 
     @property

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from simrun.core.errors import InputError
-from simrun.estimators.base import Estimator
+from simrun.estimators.base import Estimator, Rewrite
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
 from simrun.measures.linear import Linear
-from simrun.measures.syntax import Node
+from simrun.measures.syntax import Node, Number
+from simrun.models.parameters import Formulas
 from simrun.models.protocols import KnowsExactValues, Model
 
 
@@ -24,16 +25,18 @@ class ExactValues(Estimator):
         return None if isinstance(model, KnowsExactValues) else "the model knows no formulas"
 
     def check(self, model: Model, measures: Mapping[str, Node]) -> None:
-        assert isinstance(model, KnowsExactValues)
-        exact = model.exact()
+        exact = Formulas(model)
         if missing := [name for name, measure in measures.items() if exact.value(measure) is None]:
             raise InputError(
                 f"the model has no formula for {', '.join(missing)} with these parameters; use auto", "type"
             )
 
+    def stand_in(self, model: Model, measures: Mapping[str, Node]) -> tuple[Model, Rewrite]:
+        """Nothing is summed."""
+        return model, lambda measure: Number(0)
+
     def run(self, job: Job, workplace: Workplace) -> Outcome:
-        assert isinstance(job.model, KnowsExactValues)
-        exact, estimates = job.model.exact(), []
+        exact, estimates = Formulas(job.model), []
         for measure in job.plan.measures:
             values = exact.value(measure.meaning)
             values = np.full(len(measure.points or [0]), np.nan) if values is None else values

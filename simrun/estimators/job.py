@@ -1,17 +1,27 @@
 """What an estimator is given, and what it gives back."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Set
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
+import numpy as np
+
+from simrun.core.arrays import Floats
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.regeneration import Regeneration
-from simrun.inputs.streams import Streams
+from simrun.inputs.streams import Invertible, Streams
 from simrun.measures.plan import Plan
-from simrun.models.protocols import Model
+from simrun.models.protocols import GivesPathDerivatives, Model, Simulation
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+
+
+class Arm(NamedTuple):
+    """One of a job's simulations; with a tangent, it also gives path derivatives."""
+
+    model: Model
+    tangent: tuple[str, Invertible] | None = None
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,22 @@ class Job:
     steps_per_cycle: float = 1.0
     """Rough costs, which only size the work units."""
     regeneration: Regeneration = field(default_factory=Regeneration)
+    arms: tuple[Arm, ...] = ()
+    antithetic: bool = False
+    paired: bool = False
+    """Whether other scenarios use the same random numbers, and so must use the same work units."""
+    length: int | None = None
+    """Replaces a precision or a time budget, to match another scenario's number of observations."""
+
+    def start(self, arm: int, streams: Streams, wanted: Set[str]) -> Simulation:
+        model, tangent = self.arms[arm] if arm else Arm(self.model)
+        if tangent and isinstance(model, GivesPathDerivatives):
+            return model.start_with_slopes(streams, wanted, tangent)
+        return model.start(streams, wanted)
+
+    def halved(self, length: int | None) -> int | None:
+        """The observations in a run of this length, of which antithetic twins take half."""
+        return length and -(-length // (1 + self.antithetic))
 
 
 class Workplace:
@@ -45,3 +71,5 @@ class Outcome:
     steps: int = 0
     observations: int = 0
     details: dict[str, float] = field(default_factory=dict)
+    edges: Floats = field(default_factory=lambda: np.empty(0))
+    """The observations up to the end of each block."""

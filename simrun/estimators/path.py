@@ -13,10 +13,10 @@ from simrun.core.config import Count, Positive, Whole
 from simrun.estimators.analysis import estimate_all
 from simrun.estimators.base import SamplingEstimator, Warmup
 from simrun.estimators.blocks import Blocks
+from simrun.estimators.bundle import Bundle
 from simrun.estimators.collector import ENDLESS
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
-from simrun.estimators.samplers import Path
 from simrun.estimators.stopping import finish, run_open_ended
 from simrun.estimators.trust import find_warmup, judge_path
 from simrun.measures.linear import Linear
@@ -27,6 +27,7 @@ from simrun.stats.variance import Spread
 
 PATH_BLOCKS = 1024
 _LEAST_STEPS = 4096
+_REGRESSION_BATCHES = 40
 Batches = Annotated[Whole, Field(ge=2, le=10_000)]
 
 
@@ -49,24 +50,37 @@ class PathEstimator(SamplingEstimator):
     def obstacle(cls, model: Model) -> str | None:
         return "it needs one long run, and this model's runs end" if model.terminating else None
 
+    def blocks_of(self, model: Model) -> str:
+        return "path"
+
+    def regression_batches(self) -> int:
+        """Controls are fitted on batches, which are long enough to hold an input's delayed effects."""
+        return _REGRESSION_BATCHES
+
     def block_count(self) -> int:
         return PATH_BLOCKS
 
     def run(self, job: Job, workplace: Workplace) -> Outcome:
-        blocks = Blocks.sized_for(job.plan.terms.width, self.block_count(), self.steps)
-        path = Path(job, job.streams, blocks, timed=self.time is not None)
+        blocks = Blocks.sized_for(job.plan.terms.width, self.block_count(), job.halved(self.steps))
+        path = Bundle(job, job.streams, blocks, timed=self.time is not None)
         path.skip(0 if self.warmup == "auto" else self.warmup)
         analyse = partial(self.analyse, job)
         if not (self.steps or self.time):
             return run_open_ended(self, job, path, analyse, workplace, _LEAST_STEPS)
-        path.run(self.steps or ENDLESS, time=self.time or math.inf, report=workplace.report)
+        path.run(
+            job.halved(self.steps) or ENDLESS,
+            time=(self.time or math.inf) / (1 + job.antithetic),
+            report=workplace.report,
+        )
         return finish(path, analyse)
 
     def analyse(self, job: Job, blocks: Floats) -> Outcome:
         start = find_warmup(job.plan, blocks) if self.warmup == "auto" else 0
         discarded = int(blocks[:start, OBSERVATIONS].sum()) if self.warmup == "auto" else self.warmup
         steps = int(blocks[start:, OBSERVATIONS].sum())
-        estimates = estimate_all(job.plan, blocks[start:], partial(self.estimate, steps))
+        estimates = estimate_all(
+            job.plan, blocks[start:], partial(self.estimate, steps), batches=self.regression_batches()
+        )
         if start and start == len(blocks) // 2:
             for estimate in estimates:
                 estimate.warn("drifting", estimate.std_error > 0)

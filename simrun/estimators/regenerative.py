@@ -15,8 +15,9 @@ from simrun.core.errors import InputError, Problems
 from simrun.estimators.analysis import estimate_all
 from simrun.estimators.base import SamplingEstimator
 from simrun.estimators.blocks import Blocks
+from simrun.estimators.bundle import Bundle
 from simrun.estimators.chain_methods import ChainMethod, require_waiting_chain
-from simrun.estimators.collector import ENDLESS, Collector
+from simrun.estimators.collector import ENDLESS
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
 from simrun.estimators.regeneration import Regeneration
@@ -24,6 +25,7 @@ from simrun.estimators.samplers import INDEPENDENT_BLOCKS, Units
 from simrun.estimators.stopping import finish, run_open_ended
 from simrun.estimators.trust import judge_independent
 from simrun.inputs.streams import Purpose
+from simrun.measures.aggregates import has_gradient
 from simrun.measures.linear import Linear
 from simrun.measures.plan import Measure
 from simrun.measures.syntax import Node
@@ -36,7 +38,66 @@ _CYCLES_TO_JUDGE_TAIL = 2_000_000
 _INTERVALS = {"crane_iglehart": "Crane-Iglehart", "delta": "delta-method", "jackknife": "jackknife"}
 
 
-class Regenerative(SamplingEstimator):
+class Cycles(SamplingEstimator):
+    """Delta-method intervals over regeneration cycles."""
+
+    lengths: ClassVar[tuple[str, ...]] = ("cycles", "steps", "time")
+
+    cycles: Count | None = Field(None, description="Run this many cycles.")
+    steps: Count | None = Field(None, description="Use the cycles completed in this many steps.")
+    time: Positive | None = Field(None, description="Use the cycles completed in this much simulated time.")
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        if model.terminating:
+            return "it needs one long run, and this model's runs end"
+        if not model.has_independent_inputs:
+            return "its inputs remember the past"
+        if not isinstance(model, MarksRegenerations):
+            return "the model marks no regenerations, and `when` names none"
+        return model.obstacle_to_regeneration()
+
+    def spreads(self, model: Model) -> bool:
+        return not (self.steps or self.time)
+
+    def blocks_of(self, model: Model) -> str:
+        return "cycles"
+
+    def prepare(self, job: Job) -> Job:
+        return _with_cycles(job, job.model, Regeneration.of(job.model))
+
+    def run(self, job: Job, workplace: Workplace) -> Outcome:
+        analyse = partial(self.analyse, job)
+        if self.steps or self.time:
+            blocks = Blocks(job.plan.terms.width, INDEPENDENT_BLOCKS)
+            path = Bundle(job, job.streams, blocks, cycles=True, timed=self.time is not None)
+            path.run(steps=self.steps or ENDLESS, time=self.time or math.inf, report=workplace.report)
+            return finish(path, analyse)
+        units = Units(job, workplace, self.cycles, cycles=True)
+        if self.cycles is None:
+            return run_open_ended(self, job, units, analyse, workplace, least=128)
+        units.extend(self.cycles, workplace.report)
+        return finish(units, analyse)
+
+    def analyse(self, job: Job, blocks: Floats) -> Outcome:
+        cycles = int(blocks[:, OBSERVATIONS].sum())
+        estimates = estimate_all(job.plan, blocks, partial(self.estimate, cycles), "too_few_cycles")
+        return Outcome(estimates, f"{cycles:,} regeneration cycles")
+
+    def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
+        variance, df = independent(series)
+        estimate = Estimate(linear, np.sqrt(variance), df, independent=cycles)
+        judge_independent(estimate, series, "too_few_cycles", with_tail=cycles >= _CYCLES_TO_JUDGE_TAIL)
+        return estimate
+
+
+def _with_cycles(job: Job, model: Model, regeneration: Regeneration) -> Job:
+    chunk = model.start(job.streams.for_purpose(Purpose.PILOT), regeneration.needs).advance(model.glance_ticks)
+    cycles = regeneration.marks(chunk, chunk.ticks).size
+    return replace(job, regeneration=regeneration, steps_per_cycle=max(chunk.ticks, 1) / max(cycles, 1))
+
+
+class Regenerative(Cycles):
     """Cut the run where the model starts afresh, which gives independent cycles and needs no warm-up.
 
     For r = E[Y] / E[α] over n cycles, `crane_iglehart` keeps each r with |Ȳ − rᾱ| ≤ z s(Y − rα) / √n
@@ -44,12 +105,7 @@ class Regenerative(SamplingEstimator):
     1988, section 5); and `jackknife` averages n r̂ − (n − 1) r̂₋ᵢ, which removes the 1/n bias.
     """
 
-    lengths: ClassVar[tuple[str, ...]] = ("cycles", "steps", "time")
-
     type: str = "regenerative"
-    cycles: Count | None = Field(None, description="Run this many cycles.")
-    steps: Count | None = Field(None, description="Use the cycles completed in this many steps.")
-    time: Positive | None = Field(None, description="Use the cycles completed in this much simulated time.")
     interval: Annotated[Literal["crane_iglehart", "delta", "jackknife"], AnyCase] = Field(
         "crane_iglehart", description="Crane and Iglehart's is for ratios; other measures get delta."
     )
@@ -71,61 +127,38 @@ class Regenerative(SamplingEstimator):
             chain = require_waiting_chain(model, measures) if self.method else None
             if chain and self.method and self.method.type == "splitting" and (why := chain.obstacle_to_splitting()):
                 raise InputError(f"splitting cannot be used: {why}")
+        if self.interval == "jackknife" and (self.controls or "control_variates" in self.techniques):
+            problems.add("does not combine with control variates; use delta", "interval")
+        if (self.when or self.method) and any(map(has_gradient, measures.values())):
+            problems.add("gradients need the model's own cycles", "when" if self.when else "method")
+        if self.method and (self.techniques or self.controls):
+            problems.add("does not combine with variance reduction", "method")
         problems.raise_any()
 
     def prepare(self, job: Job) -> Job:
-        regeneration = Regeneration() if self.method else Regeneration.of(job.model, self.when)
-        chunk = self._models(job)[0].start(job.streams.for_purpose(Purpose.PILOT), regeneration.needs).advance(2000)
-        cycles = regeneration.marks(chunk, chunk.ticks).size
-        return replace(job, regeneration=regeneration, steps_per_cycle=max(chunk.ticks, 1) / max(cycles, 1))
+        return _with_cycles(
+            job, self._models(job)[0], Regeneration() if self.method else Regeneration.of(job.model, self.when)
+        )
 
     def _models(self, job: Job) -> list[Model]:
         return self.method.models(require_waiting_chain(job.model, {})) if self.method else [job.model]
 
-    @classmethod
-    def obstacle(cls, model: Model) -> str | None:
-        if model.terminating:
-            return "it needs one long run, and this model's runs end"
-        if not isinstance(model, MarksRegenerations):
-            return "the model marks no regenerations, and `when` names none"
-        return model.obstacle_to_regeneration()
-
-    def spreads(self, model: Model) -> bool:
-        return not (self.steps or self.time)
-
     def run(self, job: Job, workplace: Workplace) -> Outcome:
-        outcomes = [self._run(replace(job, model=model), workplace) for model in self._models(job)]
+        outcomes = [Cycles.run(self, replace(job, model=model), workplace) for model in self._models(job)]
         return self.method.combine(outcomes) if self.method else outcomes[0]
 
-    def _run(self, job: Job, workplace: Workplace) -> Outcome:
-        analyse = partial(self.analyse, job)
-        if self.steps or self.time:
-            blocks = Blocks(job.plan.terms.width, INDEPENDENT_BLOCKS)
-            path = Collector(job, job.streams, blocks, cycles=True, timed=self.time is not None)
-            path.run(steps=self.steps or ENDLESS, time=self.time or math.inf, report=workplace.report)
-            return finish(path, analyse)
-        units = Units(job, workplace, self.cycles, cycles=True)
-        if self.cycles is None:
-            return run_open_ended(self, job, units, analyse, workplace, least=128)
-        units.extend(self.cycles, workplace.report)
-        return finish(units, analyse)
-
     def analyse(self, job: Job, blocks: Floats) -> Outcome:
-        cycles = int(blocks[:, OBSERVATIONS].sum())
-        estimates = estimate_all(job.plan, blocks, partial(self.estimate, cycles), "too_few_cycles")
+        outcome = super().analyse(job, blocks)
         if self.interval == "jackknife" and len(blocks) > 1:
-            for measure, estimate in zip(job.plan.measures, estimates, strict=True):
+            for measure, estimate in zip(job.plan.measures, outcome.estimates, strict=True):
                 _jackknife(measure, estimate, blocks)
-        return Outcome(estimates, f"{cycles:,} regeneration cycles, {_INTERVALS[self.interval]} interval")
+        return replace(outcome, method=f"{outcome.method}, {_INTERVALS[self.interval]} interval")
 
     def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
-        variance, df = independent(series)
-        estimate = Estimate(linear, np.sqrt(variance), df, independent=cycles)
-        if self.interval == "crane_iglehart" and linear.denominator is not None:
-            shares = linear.denominator
+        estimate = super().estimate(cycles, linear, series)
+        if self.interval == "crane_iglehart" and (shares := linear.denominator) is not None:
             estimate.ratio_moments = independent(series, shares).variance, independent(shares).variance
             estimate.df = math.inf
-        judge_independent(estimate, series, "too_few_cycles", with_tail=cycles >= _CYCLES_TO_JUDGE_TAIL)
         return estimate
 
 

@@ -13,9 +13,10 @@ from simrun.core.errors import InputError
 from simrun.estimators.analysis import estimate_all
 from simrun.estimators.base import SamplingEstimator, Warmup
 from simrun.estimators.blocks import Blocks
+from simrun.estimators.bundle import Bundle
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
-from simrun.estimators.samplers import Path, Stretch, Units
+from simrun.estimators.samplers import Stretch, Units
 from simrun.estimators.stopping import finish, run_open_ended
 from simrun.estimators.trust import find_warmup, judge_independent
 from simrun.inputs.streams import Purpose
@@ -68,7 +69,7 @@ class Replications(SamplingEstimator):
 
     def run(self, job: Job, workplace: Workplace) -> Outcome:
         stretch, pilot_steps = (None, 0) if job.model.terminating else self._stretch(job)
-        count = self._count(job)
+        count = job.halved(self._count(job))
         units = Units(job, workplace, count, stretch=stretch)
         analyse = partial(self.analyse, job, stretch)
         if count is None:
@@ -81,7 +82,7 @@ class Replications(SamplingEstimator):
 
     def analyse(self, job: Job, stretch: Stretch | None, blocks: Floats) -> Outcome:
         count = int(blocks[:, OBSERVATIONS].sum())
-        method = f"{count:,} independent replications"
+        method = f"{count:,} independent {'pairs of ' * job.antithetic}replications"
         if stretch:
             method += f" of {stretch.steps:,} steps" if stretch.steps else f" of {stretch.time:g} time units"
             method += f", each after a warm-up of {stretch.warmup:,} steps" if stretch.warmup else ""
@@ -112,6 +113,6 @@ class Replications(SamplingEstimator):
         length, streams = max(steps or 0, 20_000), job.streams.for_purpose(Purpose.PILOT)
         blocks = Blocks.sized_for(job.plan.terms.width, 1000, length)
         for unit in range(1, _WARMUP_PILOTS + 1):
-            Path(job, streams.of_unit(unit), blocks).run(length)
+            Bundle(job, streams.of_unit(unit), blocks).run(length)
         warmup = 2 * length * max(find_warmup(job.plan, blocks.sums), 25) // len(blocks.sums)
         return Stretch(warmup, steps, self.time), _WARMUP_PILOTS * length

@@ -1,18 +1,19 @@
 """Sources of block sums that can be extended: one long path, or independent work units."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from simrun.core.arrays import Floats
 from simrun.estimators.blocks import Blocks
-from simrun.estimators.collector import ENDLESS, Collector
+from simrun.estimators.bundle import Bundle, Report
+from simrun.estimators.collector import ENDLESS
 from simrun.estimators.job import Job, Workplace
 from simrun.measures.terms import OBSERVATIONS
 
-Report = Callable[[float], None]
 _STEPS_PER_UNIT = 2**19
+_MOST_PAGED = 2048
 # Up to this many, each independent observation is a block of its own.
 INDEPENDENT_BLOCKS = 4096
 
@@ -25,18 +26,17 @@ def ladder(count: float) -> int:
 
 class Tallied(Protocol):
     blocks: Blocks
-    count: int
-    steps: int
+
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def steps(self) -> int: ...
 
 
 class Sampler(Tallied, Protocol):
     def extend(self, count: int, report: Report) -> None:
         """Go on until there are `count` observations in all."""
-
-
-class Path(Collector):
-    def extend(self, count: int, report: Report) -> None:
-        self.run(count, report=report)
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,13 @@ def _run_unit(unit: _Unit) -> tuple[int, Floats, int, int]:
     capacity = (unit.stop - unit.start) * unit.parts // unit.whole + 2
     blocks = Blocks(width, capacity, unit.whole, unit.parts, unit.start)
     if unit.stretch is None:
-        collector = Collector(job, job.streams.of_unit(unit.start), blocks, cycles=unit.cycles, start=unit.start)
+        collector = Bundle(job, job.streams.of_unit(unit.start), blocks, cycles=unit.cycles, start=unit.start)
         collector.run(unit.stop)
         return blocks.first, blocks.sums, collector.steps, unit.stop
     steps, stretch = 0, unit.stretch
     for replication in range(unit.start, unit.stop):
         one = Blocks(width, 1, ENDLESS)
-        path = Collector(job, job.streams.of_unit(replication), one, timed=stretch.time is not None)
+        path = Bundle(job, job.streams.of_unit(replication), one, timed=stretch.time is not None)
         path.skip(stretch.warmup)
         path.run(stretch.steps or ENDLESS, time=stretch.time or math.inf)
         sums = one.sums.sum(axis=0, keepdims=True)
@@ -97,12 +97,19 @@ class Units:
         if stretch:
             cost = stretch.warmup + (stretch.steps or _STEPS_PER_UNIT) + 10_000
         # Each unit of cycles discards one, so it should hold many.
-        self._unit_size = max(1 << int(math.log2(max(_STEPS_PER_UNIT / cost, 1))), 32 if cycles else 1)
+        self._unit_size = max(
+            1 << int(math.log2(max(max(_STEPS_PER_UNIT, 8 * job.model.setup_steps) / cost, 1))), 32 if cycles else 1
+        )
+        if job.streams.stride > 1:
+            # A replication that overruns its page puts the rest of its unit out of step.
+            self._unit_size = min(self._unit_size, _MOST_PAGED)
+        self._on_rungs = job.paired and total is None
         self._unit_size = self._unit_size if job.model.has_streams else ENDLESS
         self.blocks = Blocks.sized_for(job.plan.terms.width, capacity, total)
         self.count = self.steps = 0
 
     def extend(self, count: int, report: Report) -> None:
+        count = ladder(count - 1) if self._on_rungs else count
         self.blocks.make_room(count)
         for first, sums, steps, stop in self._workplace.map(_run_unit, self._units(self.count, count)):
             self.blocks.add(first, sums)
@@ -112,5 +119,7 @@ class Units:
     def _units(self, start: int, count: int) -> Iterator[_Unit]:
         while start < count:
             stop = min((start // self._unit_size + 1) * self._unit_size, count)
+            # Paired runs look at different lengths, yet must cut their units alike.
+            stop = min(stop, ladder(start)) if self._on_rungs else stop
             yield _Unit(self._job, start, stop, self.blocks.whole, self.blocks.parts, self._cycles, self._stretch)
             start = stop

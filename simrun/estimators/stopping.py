@@ -12,6 +12,7 @@ from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
 from simrun.estimators.samplers import Sampler, Tallied, ladder
 from simrun.estimators.warnings import KEEP_GOING
+from simrun.measures.terms import OBSERVATIONS
 
 Analysis = Callable[[Floats], Outcome]
 
@@ -24,6 +25,7 @@ USUAL_OVERSHOOT = 1.5
 def finish(sampler: Tallied, analyse: Analysis) -> Outcome:
     outcome = analyse(sampler.blocks.sums)
     outcome.steps, outcome.observations = sampler.steps, sampler.count
+    outcome.edges = np.cumsum(sampler.blocks.sums[:, OBSERVATIONS])
     return outcome
 
 
@@ -31,6 +33,9 @@ def run_open_ended(
     estimator: SamplingEstimator, job: Job, sampler: Sampler, analyse: Analysis, workplace: Workplace, least: int
 ) -> Outcome:
     """Run for `seconds`, or to a precision. `least` observations come before the first look."""
+    if job.length:
+        sampler.extend(job.length, workplace.report)
+        return finish(sampler, analyse)
     budget = _Budget(estimator, sampler, least)
     if estimator.seconds:
         while budget.extend(_FASTEST_GROWTH * sampler.count, lambda _: workplace.report(budget.spent())):

@@ -12,7 +12,7 @@ from simrun.experiment.result import Result
 from simrun.experiment.runs import carry_out
 from simrun.inputs.data_files import file_hash
 from simrun.inputs.streams import Streams
-from simrun.measures.aggregates import read_measure
+from simrun.measures.aggregates import has_gradient, read_measure
 from simrun.measures.plan import Planner, with_grid
 from simrun.models.recorded import Recorded
 from simrun.spec.loader import check_suits
@@ -29,14 +29,16 @@ def analyze(request: Request) -> Result:
     for name, text in request.measures.items():
         with problems.at(f"--measure {name}"):
             measures[name] = with_grid(read_measure(text, columns, record.terminating), columns, [sample])
+            if has_gradient(measures[name]):
+                raise InputError("a gradient needs a model, and a file has none")
     with problems.at("--estimator"):
         estimator = _estimator(request, record, Scenario(BASE_SCENARIO, record, measures))
     problems.raise_any()
     planner = Planner(columns, {}, [sample], record.rows / sample.ticks)
     for name, measure in measures.items():
-        planner.add(name, measure, False, lambda same: same)
+        planner.add(name, measure, measure, False)
     finished = carry_out(
-        Run(BASE_SCENARIO, estimator, Job(record, planner.plan(), Streams(0), request.confidence), 0, 0)
+        Run(BASE_SCENARIO, record, estimator, Job(record, planner.plan(), Streams(0), request.confidence))
     )
     note, path = finished.note(), Path(request.file).resolve()
     if record.terminating and request.replication:

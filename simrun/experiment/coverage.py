@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats
+from simrun.experiment.comparison import differences, equalized
 from simrun.experiment.preparation import Run
 from simrun.experiment.result import Row, Trials, finite
 from simrun.experiment.runs import Finished, carry_out
@@ -24,22 +25,34 @@ class _Trial(NamedTuple):
     codes: list[tuple[str, ...]]
 
 
-def _run_trials(task: tuple[Run, range]) -> list[_Trial]:
-    run, trials = task[0], []
-    for number in task[1]:
-        done = carry_out(replace(run, job=replace(run.job, streams=replace(run.job.streams, trial=number))))
-        trials.append(_Trial(done.values(), done.bounds(run.job.confidence), done.steps(), done.codes()))
-    return trials
+def _run_trial(runs: list[Run], number: int) -> list[_Trial]:
+    """Each scenario, and then each difference."""
+    jobs = (replace(run.job, streams=replace(run.job.streams, trial=number), length=None) for run in runs)
+    group = [carry_out(replace(run, job=job)) for run, job in zip(runs, jobs, strict=True)]
+    group = equalized(group, lambda longer: map(carry_out, longer))
+    confidence = runs[0].job.confidence
+    return [
+        _Trial(one.values(), one.bounds(confidence), one.steps(), one.codes()) for one in group + differences(group)
+    ]
 
 
-def run_trials(finished: Finished, rows: list[Row], count: int, workers: Workers) -> Trials:
-    workers.progress.start(f"{finished.run.estimator.label}: {count:,} trials")
-    size = max(min(int(_SECONDS_PER_TASK / finished.seconds), count // (8 * workers.count)), 1)
-    tasks = ((finished.run, range(first, min(first + size, count + 1))) for first in range(1, count + 1, size))
-    trials: list[_Trial] = []
+def _run_trials(task: tuple[list[Run], range]) -> list[list[_Trial]]:
+    return [_run_trial(task[0], number) for number in task[1]]
+
+
+def run_trials(group: list[Finished], rows: list[list[Row]], count: int, workers: Workers) -> list[Trials]:
+    workers.progress.start(f"{group[0].run.estimator.label}: {count:,} trials")
+    runs, seconds = [one.run for one in group], sum(one.seconds for one in group)
+    size = max(min(int(_SECONDS_PER_TASK / seconds), count // (8 * workers.count)), 1)
+    tasks = ((runs, range(first, min(first + size, count + 1))) for first in range(1, count + 1, size))
+    trials: list[list[_Trial]] = []
     for more in workers.map(_run_trials, tasks):
         trials += more
         workers.report(len(trials) / count)
+    return [_gathered(own, found) for own, found in zip(rows, zip(*trials, strict=True), strict=True)]
+
+
+def _gathered(rows: list[Row], trials: tuple[_Trial, ...]) -> Trials:
     values, bounds, steps, codes = zip(*trials, strict=True)
     lower, upper = np.array(bounds).transpose(1, 0, 2)
     return Trials(rows, np.array(values), lower, upper, np.array(steps), list(codes))

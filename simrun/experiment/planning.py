@@ -49,7 +49,7 @@ def plan_spec(
         precision, half_width = (
             (lead.relative_goal, lead.half_width) if lead.is_sequential else (DEFAULT_PRECISION, None)
         )
-    pilot = Auto(seconds=seconds, variance_reduction=lead.variance_reduction)
+    pilot = Auto(seconds=seconds, variance_reduction=lead.variance_reduction, gradient=lead.gradient)
     forecasts = []
     with Workers(usable_cores(), progress) as workers:
         for run in prepare(replace(spec, estimators=[pilot])):

@@ -1,22 +1,24 @@
 """From a spec's scenarios and estimators to jobs that are ready to run, compiled and planned."""
 
-from collections.abc import Callable, Set
+from collections.abc import Iterable, Set
 from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 
 from simrun.estimators.base import Estimator
+from simrun.estimators.design import Design, design, look_ahead_laws
 from simrun.estimators.job import Job
 from simrun.inputs.streams import Purpose, Streams
-from simrun.measures.aggregates import aggregates_in, read_measure, rewritten
-from simrun.measures.columns import STEPS, Chunk
-from simrun.measures.plan import Laws, Plan, Planner, needs_pilot, with_grid
+from simrun.measures.aggregates import aggregates_in
+from simrun.measures.columns import DRAWS, STEPS, Chunk
+from simrun.measures.plan import Plan, Planner, needs_pilot, with_grid
 from simrun.measures.syntax import Node
-from simrun.models.protocols import HasConditionalLaws, Model, OffersSubstitutes
+from simrun.models.protocols import Model
 from simrun.spec.schema import Scenario, Spec
 
 _MOST_PILOT_CHUNKS = 64
+_REPLICATIONS_FOR_STRIDE = 30
 
 
 @dataclass(frozen=True)
@@ -25,32 +27,42 @@ class Pilot:
     steps: int = 0
     seconds: float = 0.0
 
+    @property
+    def ticks(self) -> int:
+        return sum(chunk.ticks for chunk in self.chunks)
+
 
 @dataclass(frozen=True)
 class Run:
     """One estimator on one scenario, with the cost of the pilot that planned it."""
 
     scenario: str
+    model: Model
+    """The scenario's own; the job's may stand in for it."""
     estimator: Estimator
     job: Job
-    pilot_steps: int
-    pilot_seconds: float
+    pilot_steps: int = 0
+    pilot_seconds: float = 0.0
+    remarks: tuple[str, ...] = ()
 
 
 def prepare(spec: Spec) -> list[Run]:
+    """The runs by scenario, and within it by estimator."""
     runs: list[Run] = []
     grids: dict[str, Node] = {}
-    for scenario in spec.scenarios:
-        runs += _prepare_scenario(spec, scenario, grids)
+    shared = spec.settings.common_random_numbers
+    for number, scenario in enumerate(spec.scenarios):
+        runs += _prepare_scenario(spec, scenario, Streams(spec.settings.seed, family=0 if shared else number), grids)
+    count = len(spec.estimators)
+    for index in range(count):
+        runs[index::count] = _in_step(runs[index::count], paired=shared and len(spec.scenarios) > 1)
     return runs
 
 
-def _prepare_scenario(spec: Spec, scenario: Scenario, grids: dict[str, Node]) -> list[Run]:
+def _prepare_scenario(spec: Spec, scenario: Scenario, streams: Streams, grids: dict[str, Node]) -> list[Run]:
     """`grids` holds the curves whose points the first scenario chose, so that all share them."""
-    model, columns = scenario.model, scenario.model.columns()
-    laws = model.conditional_laws() if isinstance(model, HasConditionalLaws) else {}
-    streams = Streams(spec.settings.seed)
-    needs = {name for one in scenario.measures.values() for part in aggregates_in(one) for name in part.needs}
+    model, columns, laws = scenario.model, scenario.model.columns(), look_ahead_laws(scenario.model)
+    needs = _needs(scenario.measures.values())
     glance, per_tick = _glance(model, streams, needs)
     lengths = [estimator.likely_steps(per_tick) for estimator in spec.estimators]
     pilot = glance
@@ -63,36 +75,68 @@ def _prepare_scenario(spec: Spec, scenario: Scenario, grids: dict[str, Node]) ->
             measures[name] = grids.setdefault(name, with_grid(measure, columns, pilot.chunks))
     runs = []
     for estimator, length in zip(spec.estimators, lengths, strict=True):
-        plan = _plan(scenario, measures, estimator, laws, pilot, length)
-        job = estimator.prepare(Job(model, plan, streams, spec.settings.confidence, per_tick))
+        found = design(estimator, model, measures)
+        own = found.arms[0].model
+        piloted = {name for name, measure in scenario.measures.items() if needs_pilot(measure, laws)}
+        plan = _plan(found, measures, piloted, pilot, length)
+        cost = per_tick if own is model else _glance(own, streams, set())[1]
+        job = Job(own, plan, streams, spec.settings.confidence, cost, arms=found.arms)
+        job = estimator.prepare(replace(job, antithetic="antithetic" in estimator.techniques))
         _compile(job)
-        cost = (0, 0.0) if pilot is glance else (pilot.steps, pilot.seconds)
-        runs.append(Run(scenario.name, estimator, job, *cost))
+        spent = (0, 0.0) if pilot is glance else (pilot.steps, pilot.seconds)
+        runs.append(Run(scenario.name, model, estimator, job, *spent, tuple(found.remarks)))
     return runs
 
 
-def _plan(
-    scenario: Scenario, measures: dict[str, Node], estimator: Estimator, laws: Laws, pilot: Pilot, length: float
-) -> Plan:
-    planner = Planner(scenario.model.columns(), laws, pilot.chunks, max(length / max(pilot.steps, 1), 0.1))
-    substitute = _substitution(scenario.model, estimator.techniques)
-    for name, measure in measures.items():
-        planner.add(name, measure, needs_pilot(scenario.measures[name], laws), substitute)
+def _needs(measures: Iterable[Node]) -> set[str]:
+    return {name for measure in measures for part in aggregates_in(measure) for name in part.needs}
+
+
+def _plan(found: Design, meanings: dict[str, Node], piloted: Set[str], pilot: Pilot, length: float) -> Plan:
+    planner = Planner(found.columns, found.laws, pilot.chunks, max(length / max(pilot.steps, 1), 0.1))
+    for name, meaning in meanings.items():
+        planner.add(name, meaning, found.measures[name], name in piloted)
+    for control in found.controls:
+        planner.add_control(*control)
     return planner.plan()
+
+
+def _in_step(runs: list[Run], paired: bool) -> list[Run]:
+    """Simulations that share random numbers get the same work units, and pages of the same size."""
+    first, stride = runs[0].job, 1
+    twins = paired or first.antithetic or len(first.plan.terms.arms) > 1
+    if any(run.job.model.terminating and run.job.model.needs_pages(twins) for run in runs):
+        pilots = (_simulate(run.job.model, first.streams, set(), _REPLICATIONS_FOR_STRIDE, enough=True) for run in runs)
+        chunks = [chunk for pilot in pilots for chunk in pilot.chunks]
+        most = max(np.max(chunk.columns.get(DRAWS, chunk.columns.get(STEPS, 0)), initial=0) for chunk in chunks)
+        stride = int(1.5 * most) + 8
+    cost = max(run.job.steps_per_tick for run in runs)
+    jobs = (
+        replace(
+            run.job,
+            streams=replace(run.job.streams, stride=stride),
+            paired=paired,
+            steps_per_tick=cost if paired else run.job.steps_per_tick,
+        )
+        for run in runs
+    )
+    return [replace(run, job=job) for run, job in zip(runs, jobs, strict=True)]
 
 
 def _glance(model: Model, streams: Streams, needs: Set[str]) -> tuple[Pilot, float]:
     """A moment's run, which loads the compiled code and shows the steps in a tick."""
-    pilot = _simulate(model, streams, needs, 2000, chunks=1)
-    ticks = pilot.chunks[0].ticks
-    return pilot, 1.0 if not model.terminating else max(pilot.steps / ticks, 1.0) if ticks else 1e5
+    pilot = _simulate(model, streams, needs, model.glance_ticks, chunks=1)
+    return pilot, 1.0 if not model.terminating else max(pilot.steps / pilot.ticks, 1.0) if pilot.ticks else 1e5
 
 
-def _simulate(model: Model, streams: Streams, wanted: Set[str], ticks: int, chunks: int = _MOST_PILOT_CHUNKS) -> Pilot:
+def _simulate(
+    model: Model, streams: Streams, wanted: Set[str], ticks: int, chunks: int = _MOST_PILOT_CHUNKS, enough: bool = False
+) -> Pilot:
+    """With `enough`, whole chunks are taken until there are at least so many ticks."""
     started, simulation = perf_counter(), model.start(streams.for_purpose(Purpose.PILOT), wanted)
     pilot = Pilot([])
     while ticks > 0 and len(pilot.chunks) < chunks:
-        pilot.chunks.append(chunk := simulation.advance(ticks))
+        pilot.chunks.append(chunk := simulation.advance(2000 if enough else ticks))
         steps = int(chunk.columns[STEPS].sum()) if model.terminating else chunk.ticks
         pilot, ticks = replace(pilot, steps=pilot.steps + steps), ticks - chunk.ticks
     return replace(pilot, seconds=perf_counter() - started)
@@ -100,13 +144,6 @@ def _simulate(model: Model, streams: Streams, wanted: Set[str], ticks: int, chun
 
 def _compile(job: Job) -> None:
     """Sum a first chunk, so that no compiling is timed and forked workers inherit the code."""
-    chunk = job.model.start(job.streams.for_purpose(Purpose.PILOT), job.plan.terms.needs).advance(1)
-    job.plan.terms.sums(chunk, np.empty(0, np.int64))
-
-
-def _substitution(model: Model, techniques: list[str]) -> Callable[[Node], Node]:
-    offered = model.substitutes() if techniques and isinstance(model, OffersSubstitutes) else {}
-    pairs = (pair for technique in techniques for pair in offered.get(technique, {}).items())
-    columns, terminating = model.columns(), model.terminating
-    table = {read_measure(old, columns, terminating): read_measure(new, columns, terminating) for old, new in pairs}
-    return lambda measure: rewritten(measure, lambda part: table.get(part, part))
+    for arm in job.plan.terms.arms:
+        chunk = job.start(arm, job.streams.for_purpose(Purpose.PILOT), job.plan.terms.needs(arm)).advance(1)
+        job.plan.terms.sums(chunk, np.empty(0, np.int64), arm)

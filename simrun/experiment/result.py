@@ -73,6 +73,34 @@ class RunNote:
 
 
 @dataclass
+class Gain:
+    """A ratio above 1 is a gain over the estimator `against`. It stands apart from the rows, as it holds timings."""
+
+    scenario: str
+    estimator: str
+    measure: str
+    at: float | None
+    against: str
+    variance_ratio: float | None
+    efficiency_ratio: float | None
+
+
+@dataclass
+class Selection:
+    measure: str
+    goal: str
+    indifference: float
+    confidence: float
+    best: str
+    decided: bool
+    """False if time ran out; `best` then only leads."""
+    observations: int
+    steps: int
+    eliminated: dict[str, int]
+    """The observations after which each other scenario dropped out."""
+
+
+@dataclass
 class Trials:
     """A coverage study of some rows. Each array is trials × rows."""
 
@@ -106,6 +134,8 @@ class Result:
     checks: list[Check] = field(default_factory=list)
     runs: list[RunNote] = field(default_factory=list)
     trials: list[Trials] = field(default_factory=list)
+    gains: list[Gain] = field(default_factory=list)
+    selection: Selection | None = None
     trace: list[dict[str, Any]] = field(default_factory=list)
 
     @property
@@ -114,5 +144,6 @@ class Result:
 
     def as_json(self) -> dict[str, Any]:
         head = {key: getattr(self, key) for key in ("name", "status", "spec", "provenance")}
-        lists = ("estimates", "differences", "checks", "runs")
-        return {"format": FORMAT, **head, **{key: list(map(asdict, getattr(self, key))) for key in lists}}
+        lists = ("estimates", "differences", "checks", "runs", "gains")
+        body = {key: list(map(asdict, getattr(self, key))) for key in lists}
+        return {"format": FORMAT, **head, **body, "selection": self.selection and asdict(self.selection)}

@@ -20,6 +20,8 @@ class Finished:
     run: Run
     outcome: Outcome
     seconds: float
+    comparisons: int = 1
+    """How many intervals share the chance of a miss."""
 
     def points(self) -> Iterator[tuple[Measure, float | None]]:
         return ((measure, at) for measure in self.run.job.plan.measures for at in measure.points or [None])
@@ -28,6 +30,7 @@ class Finished:
         return np.concatenate([estimate.value for estimate in self.outcome.estimates])
 
     def bounds(self, confidence: float) -> Floats:
+        confidence = 1 - (1 - confidence) / self.comparisons if self.comparisons > 1 else confidence
         return np.concatenate([estimate.bounds(confidence) for estimate in self.outcome.estimates], axis=1)
 
     def codes(self) -> list[tuple[str, ...]]:
@@ -64,7 +67,9 @@ class Finished:
     def note(self) -> RunNote:
         run, outcome = self.run, self.outcome
         cost = outcome.steps + run.pilot_steps, self.seconds + run.pilot_seconds
-        return RunNote(run.scenario, run.estimator.label, outcome.method, *cost, outcome.details)
+        return RunNote(
+            run.scenario, run.estimator.label, "; ".join([outcome.method, *run.remarks]), *cost, outcome.details
+        )
 
 
 def carry_out(run: Run, workplace: Workplace | None = None) -> Finished:

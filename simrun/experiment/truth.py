@@ -7,7 +7,7 @@ from simrun.experiment.result import Row, finite
 from simrun.experiment.runs import Finished, carry_out
 from simrun.experiment.workers import Workers
 from simrun.inputs.streams import Purpose
-from simrun.models.protocols import KnowsExactValues
+from simrun.models.parameters import Formulas
 from simrun.spec.expect import Expectation, Expectations
 
 REFERENCE_FACTOR = 100
@@ -20,11 +20,10 @@ def expectation_for(row: Row, expectations: Expectations) -> Expectation | None:
 
 def add_known_truths(finished: Finished, rows: list[Row], expectations: Expectations) -> None:
     """Give each row the model's exact value, or else the expected one."""
-    model = finished.run.job.model
     values: list[float | None] = []
-    exact = model.exact() if isinstance(model, KnowsExactValues) else None
+    exact = Formulas(finished.run.model)
     for measure in finished.run.job.plan.measures:
-        known = exact.value(measure.meaning) if exact else None
+        known = exact.value(measure.meaning)
         values += [None] * len(measure.points or [0]) if known is None else known.tolist()
     for row, value in zip(rows, values, strict=True):
         expected = expectation_for(row, expectations)
@@ -36,15 +35,22 @@ def add_known_truths(finished: Finished, rows: list[Row], expectations: Expectat
 
 def add_reference_truths(finished: Finished, rows: list[Row], trial_steps: int, workers: Workers) -> None:
     """Give the remaining rows the value from a separate run, far longer than the longest trial."""
-    if all(row.truth is not None for row in rows):
+    if all(row.truth is not None for row in rows) or not finished.outcome.steps:
         return
     run, outcome = finished.run, finished.outcome
     if run.job.model.terminating:
         replications = outcome.observations * max(trial_steps / max(outcome.steps, 1), 1)
-        estimator = Auto(replications=max(round(REFERENCE_FACTOR * replications), 100_000))
+        estimator = Auto(
+            replications=max(
+                round(REFERENCE_FACTOR * replications * (1 + run.job.antithetic)), 50 * run.job.model.glance_ticks
+            )
+        )
     else:
-        estimator = Auto(steps=max(REFERENCE_FACTOR * trial_steps, 5_000_000))
-    job = replace(run.job, streams=run.job.streams.for_purpose(Purpose.REFERENCE))
+        gradient = "likelihood_ratio" if run.job.plan.terms.weighs_observations else None
+        estimator = Auto.read(
+            {"steps": max(REFERENCE_FACTOR * trial_steps, 2500 * run.job.model.glance_ticks), "gradient": gradient}
+        )
+    job = replace(run.job, streams=run.job.streams.for_purpose(Purpose.REFERENCE), length=None)
     workers.progress.start(f"{run.estimator.label}: reference run")
     reference = carry_out(replace(run, estimator=estimator, job=job), workers)
     for row, value in zip(rows, map(finite, reference.values()), strict=True):

@@ -7,7 +7,7 @@ its times, all below the horizon, and then one infinite time that marks its end.
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Annotated, Any, Protocol, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -15,19 +15,15 @@ from pydantic import Field, PlainValidator, model_validator
 from simrun.core.arrays import Floats
 from simrun.core.config import Config, NonNegative, Positive, read_typed
 from simrun.core.errors import InputError
-from simrun.inputs.arrivals_kernel import PIECEWISE_STATE, accumulate_gaps, insert_initial, invert_intensity
 from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import DISTRIBUTIONS, Duration, read_distribution
 from simrun.inputs.distributions.unbounded import Exponential
-from simrun.inputs.streams import Stream, Streams
+from simrun.inputs.feeds import GapFeed, PiecewiseFeed, RepeatingFeed
+from simrun.inputs.streams import Feed, Streams
 
 MOST_ARRIVALS = 1e12
-
-
-class Feed(Protocol):
-    def take(self, count: int) -> Floats: ...
 
 
 class ArrivalProcess(Config):
@@ -62,13 +58,13 @@ class Renewal(ArrivalProcess):
     gap: Duration
 
     def open(self, streams: Streams, name: str, horizon: float) -> Feed:
-        return _GapFeed(streams.open(name, self.gap), horizon)
+        return GapFeed(streams.open(name, self.gap), horizon, streams.stride)
 
     def long_run_rate(self) -> float:
         return 1 / self.gap.average
 
-    def gaps(self) -> Distribution:
-        return self.gap
+    def gaps(self) -> Distribution | None:
+        return self.gap if self.gap.is_independent else None
 
     def as_spec(self) -> Any:
         return self.gap.as_spec()
@@ -94,14 +90,23 @@ class Poisson(ArrivalProcess):
 
     def open(self, streams: Streams, name: str, horizon: float) -> Feed:
         if self.rate:
-            return _GapFeed(streams.open(name, self.gaps()), horizon)
-        return _PiecewiseFeed(self, streams, name, horizon)
+            return GapFeed(streams.open(name, self.gaps()), horizon, streams.stride)
+        return PiecewiseFeed(_Passes(self, streams, name), self.period or 1, 0.0, horizon, streams, name)
 
     def long_run_rate(self) -> float:
         return self.rate or float(np.mean(self.rates or 0)) * (self.busyness.average if self.busyness else 1)
 
     def gaps(self) -> Distribution | None:
         return Exponential(rate=self.rate) if self.rate else None
+
+
+class _Passes:
+    def __init__(self, process: Poisson, streams: Streams, name: str) -> None:
+        self._rates = np.array(process.rates)
+        self._busyness = streams.open(f"{name}.busyness", process.busyness or Constant(value=1))
+
+    def take(self, count: int) -> Floats:
+        return self._busyness.take(count).reshape(count, -1) * self._rates
 
 
 class Trace(ArrivalProcess, FileColumn):
@@ -129,60 +134,6 @@ class Trace(ArrivalProcess, FileColumn):
 
     def expected_count(self, horizon: float) -> float:
         return float(np.searchsorted(self.ordered, horizon))
-
-
-class _GapFeed:
-    def __init__(self, gaps: Stream, horizon: float) -> None:
-        self._gaps, self._horizon, self._clock = gaps, horizon, 0.0
-
-    def take(self, count: int) -> Floats:
-        times = self._gaps.take(count)
-        self._clock = accumulate_gaps(times, self._clock, self._horizon)
-        return times
-
-
-class _PiecewiseFeed:
-    def __init__(self, process: Poisson, streams: Streams, name: str, horizon: float) -> None:
-        self._shape = (np.array(process.rates), float(process.period or 1), horizon)
-        self._gaps = streams.open(name, Exponential(mean=1))
-        self._busyness = streams.open(f"{name}.busyness", process.busyness or Constant(value=1))
-        self._unread = np.empty(0)
-        self._state = np.array([(0, 0.0, math.nan)], dtype=PIECEWISE_STATE)
-
-    def take(self, count: int) -> Floats:
-        times, done = self._gaps.take(count), 0
-        while done < count:
-            if not self._unread.size:
-                self._unread = self._busyness.take(1024)
-            more, drawn = invert_intensity(times[done:], *self._shape, self._unread, self._state)
-            done, self._unread = done + more, self._unread[drawn:]
-        return times
-
-
-class RepeatingFeed:
-    def __init__(self, values: Floats) -> None:
-        self._values, self._position = values, 0
-
-    def take(self, count: int) -> Floats:
-        positions = np.arange(self._position, self._position + count) % self._values.size
-        self._position = (self._position + count) % self._values.size
-        return self._values[positions]
-
-
-class WithInitial:
-    """A feed whose every replication begins with some arrivals at time zero."""
-
-    def __init__(self, feed: Feed, initial: int) -> None:
-        self._feed, self._initial, self._owed, self._unread = feed, initial, initial, np.empty(0)
-
-    def take(self, count: int) -> Floats:
-        times, done = np.empty(count), 0
-        while done < count:
-            if not self._unread.size:
-                self._unread = self._feed.take(count)
-            read, written, self._owed = insert_initial(self._unread, self._initial, self._owed, times[done:])
-            done, self._unread = done + written, self._unread[read:]
-        return times
 
 
 _FORMS: dict[str, type[Config]] = {"poisson": Poisson, "trace": Trace, **DISTRIBUTIONS}

@@ -2,63 +2,80 @@
 
 import numpy as np
 
-from simrun.core.arrays import Floats
-from simrun.core.compiled import kernel
+from simrun.core.arrays import Floats, Ints
+from simrun.core.compiled import inlined, kernel
 
-PIECEWISE_STATE = np.dtype([("period", np.int64), ("used", np.float64), ("busyness", np.float64)])
+# `clock` is the time, or for piecewise rates the intensity used up in the period; `read` counts the
+# replication's gaps, and `skip` those still to be passed over on its page.
+FEED_STATE = np.dtype(
+    [(name, np.float64) for name in ("horizon", "clock")]
+    + [(name, np.int64) for name in ("stride", "read", "skip", "period")]
+)
+
+
+@inlined
+def _turn_page(state: np.record, place: int, size: int) -> int:
+    """End a replication. Returns the place of the next one's first gap, or `size` if that is further on."""
+    place += -state.read % state.stride
+    state.skip, state.read, state.clock, state.period = max(place - size, 0), 0, 0.0, 0
+    return min(place, size)
 
 
 @kernel
-def accumulate_gaps(gaps: Floats, clock: float, horizon: float) -> float:
-    """Overwrite gaps with times, restarting from zero at the horizon. Returns the new clock."""
-    if horizon == np.inf:
+def accumulate_gaps(gaps: Floats, states: np.ndarray) -> int:
+    """Overwrite gaps with times, restarting from zero at the horizon. Returns how many times there are."""
+    state, clock = states[0], states[0].clock
+    if state.horizon == np.inf:
         for i in range(gaps.size):
             clock += gaps[i]
             gaps[i] = clock
-        return clock
-    for i in range(gaps.size):
-        clock += gaps[i]
-        gaps[i] = clock if clock < horizon else np.inf
-        clock = clock if clock < horizon else 0.0
-    return clock
+        state.clock = clock
+        return gaps.size
+    read = written = 0
+    while read < gaps.size:
+        state.clock, state.read, read = state.clock + gaps[read], state.read + 1, read + 1
+        gaps[written], written = state.clock if state.clock < state.horizon else np.inf, written + 1
+        if state.clock >= state.horizon:
+            read = _turn_page(state, read, gaps.size)
+    return written
 
 
 @kernel
 def invert_intensity(
-    gaps: Floats, rates: Floats, length: float, horizon: float, busyness: Floats, states: np.ndarray
-) -> tuple[int, int]:
-    """Overwrite unit exponentials with the times of a piecewise Poisson process.
+    gaps: Floats, read: int, written: int, passes: Floats, length: float, growth: float, states: np.ndarray
+) -> tuple[int, int, int]:
+    """Overwrite unit exponentials with the times of a piecewise Poisson process, until they or the passes run out.
 
-    The state is the period, the intensity used up in it, and the busyness of this pass through
-    the rates (NaN until drawn). Returns the gaps done and the busyness values read.
+    Returns the new places to read and write, and the passes used up.
     """
-    state, drawn = states[0], 0
-    for i in range(gaps.size):
-        while True:
-            if np.isnan(state.busyness):
-                if drawn == busyness.size:
-                    return i, drawn
-                state.busyness = busyness[drawn]
-                drawn += 1
-            rate = rates[state.period % rates.size] * state.busyness
-            room = rate * length - state.used
-            if gaps[i] < room:
-                state.used += gaps[i]
-                time = state.period * length + state.used / rate
-                break
-            gaps[i] -= room
-            state.period += 1
-            state.used = 0.0
-            if state.period % rates.size == 0:
-                state.busyness = np.nan
-            time = state.period * length
-            if time >= horizon:
-                break
-        if time >= horizon:
-            time = np.inf
-            state.period, state.used, state.busyness = 0, 0.0, np.nan
-        gaps[i] = time
-    return gaps.size, drawn
+    state, row, periods = states[0], 0, passes.shape[1]
+    scale = growth ** (state.period // periods)
+    while read < gaps.size and row < passes.shape[0]:
+        rate = passes[row, state.period % periods] * scale
+        if gaps[read] < rate * length - state.clock:
+            state.clock += gaps[read]
+            time = state.period * length + state.clock / rate
+        else:
+            gaps[read] -= rate * length - state.clock
+            state.period, state.clock, time = state.period + 1, 0.0, (state.period + 1) * length
+            if time < state.horizon:
+                if state.period % periods == 0:
+                    row, scale = row + 1, growth ** (state.period // periods)
+                continue
+        gaps[written], written = time if time < state.horizon else np.inf, written + 1
+        state.read, read = state.read + 1, read + 1
+        if time >= state.horizon:
+            read, row, scale = _turn_page(state, read, gaps.size), row + 1, 1.0
+    return read, written, row
+
+
+@kernel
+def number_slots(times: Floats, position: int, stride: int, places: Ints) -> int:
+    """Each slot's place in an input. Returns the next."""
+    for i in range(times.size):
+        places[i], position = position, position + 1
+        position += -position % stride if times[i] == np.inf else 0
+    return position
 
 
 @kernel

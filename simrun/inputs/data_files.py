@@ -1,12 +1,13 @@
 """Data files that a spec names: found relative to the spec, and noted for the result's provenance."""
 
 import hashlib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -52,6 +53,19 @@ def _locate(name: str) -> str:
     except OSError as error:
         raise InputError(f"cannot read {name!r}: {error.strerror}") from None
     return str(path)
+
+
+def with_absolute_paths(data: Any) -> Any:
+    """Plain data in which each file is named so that it is found from anywhere."""
+    if isinstance(data, list):
+        return list(map(with_absolute_paths, data))
+    if not isinstance(data, dict):
+        return data
+    folder, found = (_folder.get() or DataFolder(Path())).path, {}
+    for key, value in data.items():
+        names_file = isinstance(value, str) and str(key).rpartition(".")[2] in ("file", "function")
+        found[key] = os.path.abspath(folder / value) if names_file else with_absolute_paths(value)
+    return found
 
 
 DataFile = Annotated[Text, AfterValidator(_locate)]

@@ -18,20 +18,29 @@ class Purpose(IntEnum):
     RUN = 0
     PILOT = 1
     REFERENCE = 2
+    SELECTION = 3
+    CONFIRMATION = 4
+    RESAMPLING = 5
 
 
 class Invertible(Protocol):
     def ppf(self, uniforms: Floats) -> Floats: ...
 
 
+class Feed(Protocol):
+    def take(self, count: int) -> Floats: ...
+
+
 class Stream:
     """The successive values of one named input. They do not depend on how many are taken at once."""
 
-    def __init__(self, generator: np.random.Generator, law: Invertible | None) -> None:
-        self._generator, self._law = generator, law
+    def __init__(self, generator: np.random.Generator, law: Invertible | None, mirrored: bool) -> None:
+        self._generator, self._law, self._mirrored = generator, law, mirrored
 
     def take(self, count: int) -> Floats:
         uniforms = self._generator.random(count)
+        if self._mirrored:
+            np.subtract(1 - 2.0**-53, uniforms, out=uniforms)
         return uniforms if self._law is None else self._law.ppf(uniforms)
 
 
@@ -43,6 +52,10 @@ class Streams:
     purpose: Purpose = Purpose.RUN
     trial: int = 0
     unit: int = 0
+    family: int = 0
+    """Scenarios that share no random numbers differ in this."""
+    mirrored: bool = False
+    """Whether each uniform u is replaced by its antithetic 1 − u."""
     stride: int = 1
     """Each replication starts at a multiple of this in every input, which keeps paired runs in step."""
 
@@ -52,11 +65,17 @@ class Streams:
     def for_purpose(self, purpose: Purpose) -> "Streams":
         return replace(self, purpose=purpose)
 
-    def open(self, name: str, law: Invertible | None = None) -> Stream:
-        """The input of this name, drawn by inversion; uniform on [0, 1) if it has no law."""
-        digest = hashlib.blake2b(name.encode(), digest_size=8).digest()
-        address = (int.from_bytes(digest), self.purpose, self.trial, self.unit)
+    def generator(self, name: str) -> np.random.Generator:
+        digest = hashlib.blake2b(name.encode(errors="replace"), digest_size=8).digest()
+        address = (int.from_bytes(digest), self.purpose + (self.family << 32), self.trial, self.unit)
         # Fixed-width words, so that no two addresses run together into the same key.
         key = tuple(word for part in address for word in divmod(int(part), 2**32))
-        sequence = np.random.SeedSequence(self.seed, spawn_key=key)
-        return Stream(np.random.Generator(getattr(np.random, BIT_GENERATOR)(sequence)), law)
+        return np.random.Generator(getattr(np.random, BIT_GENERATOR)(np.random.SeedSequence(self.seed, spawn_key=key)))
+
+    def open(self, name: str, law: Invertible | None = None) -> Feed:
+        """The input of this name, drawn by inversion; uniform on [0, 1) if it has no law.
+
+        A law whose draws depend on one another opens its own feed.
+        """
+        own = getattr(law, "open", None)
+        return own(self, name) if own else Stream(self.generator(name), law, self.mirrored)

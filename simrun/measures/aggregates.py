@@ -8,6 +8,7 @@ from simrun.measures import rowwise
 from simrun.measures.columns import TICK, Column
 from simrun.measures.linear import SMOOTH
 from simrun.measures.syntax import Call, Name, Node, Number, call, names_in, parse, walk
+from simrun.measures.views import PLAIN, View
 
 # Each aggregate, with the key that may also be given as its second argument.
 AGGREGATES = {
@@ -27,6 +28,7 @@ class Aggregate(Node):
     given: Node | None = None
     at: tuple[float, ...] | None = None
     p: float | None = None
+    view: View = PLAIN
 
     @property
     def is_curve(self) -> bool:
@@ -43,6 +45,17 @@ class Aggregate(Node):
         if rowwise.is_condition(self.argument):
             return Column(self.table, "", (0, 1), discrete=True, flag=True)
         return Column(self.table, "")
+
+
+@dataclass(frozen=True)
+class Parameter(Node):
+    """The second argument of gradient()."""
+
+    path: str
+
+
+def has_gradient(measure: Node) -> bool:
+    return any(isinstance(node, Parameter) for node in walk(measure))
 
 
 def aggregates_in(measure: Node) -> list[Aggregate]:
@@ -77,11 +90,22 @@ def _read(node: Node, columns: Mapping[str, Column]) -> Node:
     assert isinstance(node, Call)
     if node.function in AGGREGATES:
         return _read_aggregate(node, columns)
-    rowwise.check_call(node, AGGREGATES)
+    if node.function == "gradient":
+        return _read_gradient(node, columns)
+    rowwise.check_call(node, [*AGGREGATES, "gradient"])
     if node.function not in SMOOTH:
         allowed = "+ - * / ** sqrt exp log abs"
         raise InputError(f"{node.function!r} belongs inside an aggregate; between them, use {allowed}")
     return replace(node, arguments=tuple(_read(argument, columns) for argument in node.arguments))
+
+
+def _read_gradient(node: Call, columns: Mapping[str, Column]) -> Node:
+    if len(node.arguments) != 2 or node.keywords or not isinstance(path := node.arguments[1], Name):
+        raise InputError("gradient() takes a measure and a parameter's path, like gradient(mean(wait), service.mean)")
+    inner = _read(node.arguments[0], columns)
+    if has_gradient(inner) or not aggregates_in(inner):
+        raise InputError("gradient() needs an aggregate inside it, and no other gradient")
+    return call("gradient", inner, Parameter(path.text.removeprefix("model.")))
 
 
 def _read_aggregate(node: Call, columns: Mapping[str, Column]) -> Node:

@@ -21,12 +21,18 @@ TICK = "tick"
 DURATION = "@duration"  # The simulated time that the tick covers.
 STEPS = "@steps"  # The steps in a replication; terminating models always give it.
 DRAWS = "@draws"  # The most that a replication read of any one input, where that can exceed its steps.
+AFRESH = "@afresh"  # Not a column, but a wish: that no clock set in one cycle run on into the next.
 REGENERATES = "@regenerates"  # True if the model starts afresh after this step.
 
 
 def drawn(name: str) -> str:
     """The column, in a table of the same name, that holds the values read from a random input."""
     return f"@input:{name}"
+
+
+def slope_of(name: str) -> str:
+    """The column of a column's path derivatives; for "@" and a table, those of its weights."""
+    return f"@slope:{name}"
 
 
 @dataclass(frozen=True)
@@ -80,4 +86,6 @@ class ConditionalLaw:
     needs: tuple[str, ...]
     known: frozenset[str]
     cdf: Callable[[Mapping[str, Floats], float], Floats]
-    density: Callable[[Mapping[str, Floats], float], Floats]
+    density: Callable[[Mapping[str, Floats], float], Floats] | None
+    is_default: bool = True
+    """Whether curves use it without being asked to."""

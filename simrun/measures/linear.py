@@ -54,7 +54,7 @@ def combine(node: Node, read_leaf: Callable[[Any], Linear]) -> Linear:
     if isinstance(node, Number):
         return Linear(np.array([node.value]))
     with np.errstate(all="ignore"):
-        if not isinstance(node, Call):
+        if not isinstance(node, Call) or node.function not in SMOOTH:
             return read_leaf(node)
         operands = [combine(argument, read_leaf) for argument in node.arguments]
         function, derivatives = SMOOTH[node.function]

@@ -23,8 +23,9 @@ class Sample:
 
     @classmethod
     def of(cls, aggregate: Aggregate, chunks: list[Chunk]) -> "Sample":
+        chunks = [chunk for chunk in chunks if set(aggregate.needs) <= set(chunk.columns)]
         # If the pilot never met the condition, the column as a whole is the next best guide.
-        for given in (aggregate.given, None):
+        for given in (aggregate.given, None) if chunks else ():
             parts = [_finite_values(aggregate, given is not None, chunk) for chunk in chunks]
             values, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
             if values.size:

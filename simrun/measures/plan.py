@@ -1,7 +1,7 @@
 """Compiling measures to terms and readers."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,11 +41,14 @@ class Measure:
 class Plan:
     terms: Terms
     measures: tuple[Measure, ...]
+    controls: tuple[tuple[Measure, float], ...] = ()
+    """Measures whose values are known."""
 
 
 def _law_for(aggregate: Aggregate, laws: Laws) -> ConditionalLaw | None:
     law = laws.get(aggregate.argument.text) if isinstance(aggregate.argument, Name) else None
-    return law if aggregate.is_curve and law and law.known.issuperset(names_in(aggregate.given)) else None
+    usable = law and (aggregate.kind == "cdf" or (aggregate.kind == "density" and law.density))
+    return law if usable and law and law.known.issuperset(names_in(aggregate.given)) else None
 
 
 def needs_pilot(measure: Node, laws: Laws) -> bool:
@@ -74,17 +77,22 @@ class Planner:
         self._columns, self._laws, self._pilot, self._growth = columns, laws, pilot, growth
         self._terms = Terms()
         self._measures: list[Measure] = []
+        self._controls: list[tuple[Measure, float]] = []
 
-    def add(self, name: str, meaning: Node, uses_pilot: bool, substitute: Callable[[Node], Node]) -> None:
+    def add(self, name: str, meaning: Node, recipe: Node, uses_pilot: bool) -> None:
+        """`recipe` is how the measure is to be estimated, which a technique may have changed."""
         curves = [part for part in aggregates_in(meaning) if part.is_curve]
         label = ", ".join(dict.fromkeys(filter(None, map(self._label, curves))))
-        tree = rewritten(substitute(meaning), self._reader)
+        tree = rewritten(recipe, self._reader)
         self._measures.append(Measure(name, meaning, tree, curves[0].at if curves else None, label, uses_pilot))
         if isinstance(meaning, Aggregate) and label == "histogram":
             self._add_atoms(name, meaning)
 
+    def add_control(self, measure: Node, value: float) -> None:
+        self._controls.append((Measure("", measure, rewritten(measure, self._reader), None, "", False), value))
+
     def plan(self) -> Plan:
-        return Plan(self._terms, tuple(self._measures))
+        return Plan(self._terms, tuple(self._measures), tuple(self._controls))
 
     def _label(self, curve: Aggregate) -> str:
         return "look-ahead" if _law_for(curve, self._laws) else "histogram" if curve.kind == "density" else ""
@@ -112,21 +120,28 @@ class Planner:
         first = self._sum(aggregate, aggregate.argument)
         if aggregate.kind == "mean":
             return Ratio(np.array([first]), first + 1, limits=column.support, of_events=column.flag)
-        per = OBSERVATIONS if aggregate.kind == "total" else self._terms.place(Sum(TICK, Name(DURATION)))
+        per = OBSERVATIONS
+        if aggregate.kind == "rate" or aggregate.view.score:
+            # The weight beside the sum of durations is the number of replications.
+            per = self._terms.place(Sum(TICK, Name(DURATION), view=aggregate.view)) + (aggregate.kind == "total")
         limits = (0 if column.support[0] >= 0 else -math.inf, math.inf)
         return Ratio(np.array([first]), per, limits=limits, of_events=column.flag)
 
     def _sum(self, aggregate: Aggregate, argument: Node) -> int:
-        return self._terms.place(Sum(aggregate.table, argument, aggregate.given))
+        return self._terms.place(Sum(aggregate.table, argument, aggregate.given, aggregate.view))
 
     def _cumulative(self, aggregate: Aggregate, knots: Floats) -> int:
-        return self._terms.place(Cumulative(aggregate.table, aggregate.argument, aggregate.given, tuple(knots)))
+        return self._terms.place(
+            Cumulative(aggregate.table, aggregate.argument, aggregate.given, aggregate.view, tuple(knots))
+        )
 
     def _curve(self, curve: Aggregate, column: Column) -> Reader:
         points, (low, high) = np.array(curve.at), column.support
         limits = (0, 1) if curve.kind == "cdf" else (0, math.inf)
         if law := _law_for(curve, self._laws):
-            tally = LookAhead(curve.table, curve.argument, curve.given, law=law, kind=curve.kind, points=tuple(points))
+            tally = LookAhead(
+                curve.table, curve.argument, curve.given, curve.view, law=law, kind=curve.kind, points=tuple(points)
+            )
             first, inside = self._terms.place(tally), (low < points) & (points < high)
             return Ratio(first + np.arange(points.size), first + points.size, limits=limits, of_events=inside)
         if curve.kind == "cdf":

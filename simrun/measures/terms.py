@@ -9,9 +9,10 @@ import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.measures import rowwise
-from simrun.measures.columns import TICK, Chunk, ConditionalLaw, Rows
+from simrun.measures.columns import AFRESH, DURATION, TICK, Chunk, ConditionalLaw, Rows
 from simrun.measures.sums_kernel import add_cumulative, add_sums
-from simrun.measures.syntax import Node, names_in
+from simrun.measures.syntax import Name, Node, names_in
+from simrun.measures.views import PLAIN, Score, View
 
 OBSERVATIONS = 0  # The column that counts each block's steps, cycles or replications.
 _UNWEIGHTED = np.empty(0)
@@ -22,6 +23,7 @@ class Sum:
     table: str
     argument: Node
     given: Node | None = None
+    view: View = PLAIN
 
     @property
     def width(self) -> int:
@@ -74,34 +76,75 @@ class LookAhead(Sum):
 
     def add(self, chunk: Chunk, weights: Floats, ends: Ints, out: Floats, first: int) -> None:
         function = self.law.cdf if self.kind == "cdf" else self.law.density
+        assert function
         for index, point in enumerate(self.points):
             values = rowwise.restricted(function(chunk.columns, point), self.given, chunk.columns)
             add_sums(values, weights, ends, out, first + index, first + len(self.points))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Scores(Sum):
+    score: Score
+
+    @property
+    def needs(self) -> list[str]:
+        return [self.score.column, AFRESH]
+
+    def values(self, chunk: Chunk) -> Floats:
+        return self.score.of_draws(chunk.columns[self.score.column])
+
+
 class Terms:
     def __init__(self) -> None:
         self._first: dict[Sum, int] = {}
+        self._views: dict[View, list[tuple[Sum, int]]] = {}
+        self._scores: dict[Score, tuple[int, int]] = {}
         self.width = OBSERVATIONS + 1
-        self.needs: frozenset[str] = frozenset()
 
     def place(self, tally: Sum) -> int:
         """The tally's first column. Equal tallies share their columns."""
         if tally not in self._first:
             self._first[tally] = self.width
+            self._views.setdefault(tally.view, []).append((tally, self.width))
             self.width += tally.width
-            self.needs |= set(tally.needs)
+        if (score := tally.view.score) and score not in self._scores:
+            own = self.place(Scores(score.column, Name(score.column), score=score))
+            self._scores[score] = own, self.place(Sum(TICK, Name(DURATION)))
         return self._first[tally]
 
-    def sums(self, chunk: Chunk, cuts: Ints) -> Floats:
+    @property
+    def arms(self) -> list[int]:
+        return sorted({view.arm for view in self._views}) or [0]
+
+    @property
+    def weighs_observations(self) -> bool:
+        return bool(self._scores)
+
+    def needs(self, arm: int = 0) -> set[str]:
+        return {name for tally in self._first if tally.view.arm == arm for name in tally.needs}
+
+    def sums(self, chunk: Chunk, cuts: Ints, arm: int = 0) -> Floats:
         """One row of sums up to each of the rising tick counts in `cuts`, and one for the rest."""
         out = np.zeros((cuts.size + 1, self.width))
         ends: dict[str, Ints] = {}
-        for tally, first in self._first.items():
-            rows = Rows() if tally.table == TICK else chunk.rows[tally.table]
-            if tally.table not in ends:
-                ends[tally.table] = table_ends = np.empty(cuts.size + 1, np.int64)
-                table_ends[:-1] = cuts if rows.tick is None else rows.tick.searchsorted(cuts)
-                table_ends[-1] = chunk.ticks if rows.tick is None else rows.tick.size
-            tally.add(chunk, _UNWEIGHTED if rows.weight is None else rows.weight, ends[tally.table], out, first)
+        for view, tallies in self._views.items():
+            if view.arm != arm:
+                continue
+            seen = view.of(chunk)
+            for tally, first in tallies:
+                rows = Rows() if tally.table == TICK else seen.rows[tally.table]
+                if tally.table not in ends:
+                    ends[tally.table] = table_ends = np.empty(cuts.size + 1, np.int64)
+                    table_ends[:-1] = cuts if rows.tick is None else rows.tick.searchsorted(cuts)
+                    table_ends[-1] = chunk.ticks if rows.tick is None else rows.tick.size
+                tally.add(seen, _UNWEIGHTED if rows.weight is None else rows.weight, ends[tally.table], out, first)
         return out
+
+    def weigh(self, observations: Floats) -> None:
+        """Tilt the sums of whole observations by their scores."""
+        for view, tallies in self._views.items():
+            if view.score:
+                own, lasting = self._scores[view.score]
+                weights = 1 + view.tilt * (observations[:, own] + view.score.per_time * observations[:, lasting])
+                for tally, first in tallies:
+                    observations[:, first : first + tally.width] *= weights[:, None]

@@ -13,9 +13,10 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
-from simrun.inputs.arrivals import ArrivalProcess, WithInitial
+from simrun.inputs.arrivals import ArrivalProcess
+from simrun.inputs.feeds import WithInitial
 from simrun.inputs.streams import CHUNK, Streams
-from simrun.measures.columns import CUSTOMER, DURATION, REGENERATES, STEPS, TIME, Chunk, Rows, count
+from simrun.measures.columns import CUSTOMER, DURATION, REGENERATES, STEPS, TIME, Chunk, Rows, count, drawn
 from simrun.models.occupancy_kernel import Line, Spans, sweep
 
 MOST_PRESENT = 10_000_000
@@ -64,10 +65,12 @@ class ArrivalDriven(ABC):
         self._next_arrival = times[-1]
         fates = self.serve(times[:-1], times[1:])
         fates.columns["arrival_time"] = lambda: times[:-1]
+        fates.columns[drawn("arrivals")] = lambda: np.diff(times) if self.horizon == math.inf else times[:-1]
         with np.errstate(invalid="ignore"):
             columns = {name: make() for name, make in fates.columns.items() if name in self.wanted}
             steady = self.horizon == math.inf
             chunk = self._steps(times, columns) if steady else self._replications(times[:-1], columns)
+            chunk.rows |= {name: chunk.rows[CUSTOMER] for name in columns if name.startswith(drawn(""))}
             if self._occupancy:
                 self._add_time_columns(chunk, self._occupancy.spans(times, fates, self.horizon))
         return chunk

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from simrun.core.arrays import Floats
 from simrun.core.config import Number, Numbers, Positive
 from simrun.core.errors import InputError, Problems
+from simrun.core.paths import changed
 from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.inputs.streams import Streams
@@ -96,10 +97,28 @@ class MarkovChain(Model):
         }
         for name, ends in ranges.items() if self.horizon else ():
             columns[f"final_{name}"] = Column(TICK, f"The {name} at the horizon.", ends, discrete=True)
+        for name, ends in ranges.items() if self._can_condition else ():
+            columns[f"next_{name}"] = Column(STEP, f"The next step's expected {name}.", ends, discrete=True)
         return columns
 
+    @property
+    def _can_condition(self) -> bool:
+        return not (self.rates or self.horizon)
+
+    def substitutes(self) -> dict[str, dict[str, str]]:
+        names = ["state", *["value"] * bool(self.values)] * self._can_condition
+        return {"conditional": {f"mean({name})": f"mean(next_{name})" for name in names}}
+
+    def with_parameter(self, path: str, value: float) -> Self:
+        """The diagonal makes up for a change in another entry."""
+        data, (key, *place) = changed(self.as_spec(), path, value), path.split(".")
+        if key in ("rates", "probabilities") and place[0] != place[1]:
+            row, index = data[key][int(place[0])], int(place[0])
+            row[index] = 0 if self.rates else 1 - (math.fsum(row) - row[index])
+        return type(self).read(data)
+
     def usual_measures(self) -> dict[str, str]:
-        return {f"mean_{name}": f"mean({name})" for name in self.columns()}
+        return {f"mean_{name}": f"mean({name})" for name in self.columns() if not name.startswith("next_")}
 
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         return _Path(self, streams, wanted)
@@ -172,3 +191,8 @@ class _Path(Stepper):
             chunk.columns[f"{prefix}state"] = states
             if f"{prefix}value" in self.wanted:
                 chunk.columns[f"{prefix}value"] = np.array(self._model.values)[states.astype(np.int64)]
+        for name, values in (("state", np.arange(len(self._model.moves))), ("value", self._model.values)):
+            if f"next_{name}" in self.wanted:
+                chunk.columns[f"next_{name}"] = (self._model.moves @ np.asarray(values))[
+                    levels["state"].astype(np.int64)
+                ]

@@ -3,12 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Set
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from functools import cached_property
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config
+from simrun.core.config import Config, sections_in
+from simrun.core.paths import changed
 from simrun.inputs.distributions.base import Distribution
-from simrun.inputs.streams import Streams
+from simrun.inputs.streams import Invertible, Streams
+from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Chunk, Column, ConditionalLaw
 from simrun.measures.exact import Exact
 
@@ -46,6 +49,32 @@ class Model(Config):
     def steps_follow_state(self) -> bool:
         """Whether a step is known by the state that it finds, as an arrival is, and not by the one it leaves."""
         return False
+
+    @cached_property
+    def has_independent_inputs(self) -> bool:
+        return all(getattr(section, "is_independent", True) for section in sections_in(self))
+
+    @property
+    def setup_steps(self) -> int:
+        """What starting a simulation costs, in steps. Work units are made long enough to hide it."""
+        return 0
+
+    @property
+    def glance_ticks(self) -> int:
+        """How many ticks are so few as to cost nothing."""
+        return 2000
+
+    @property
+    def can_be_mirrored(self) -> bool:
+        """Whether antithetic uniforms give a twin of each replication."""
+        return self.has_streams
+
+    def needs_pages(self, twins: bool) -> bool:
+        """Whether replications must start on pages: to stay in step with twins, or to restart a series."""
+        return twins or not self.has_independent_inputs
+
+    def with_parameter(self, path: str, value: float) -> Self:
+        return type(self).read(changed(self.as_spec(), path, value))
 
     @property
     def has_streams(self) -> bool:
@@ -97,6 +126,8 @@ class RandomWalk(Protocol):
 
     def changed(self, **changes: Any) -> Model: ...
 
+    def tilted(self, levels: list[float]) -> Model: ...
+
     def obstacle_to_splitting(self) -> str | None: ...
 
 
@@ -120,6 +151,35 @@ class HasConditionalLaws(Protocol):
 class OffersSubstitutes(Protocol):
     def substitutes(self) -> dict[str, dict[str, str]]:
         """For each variance reduction technique, aggregates and the measures that can replace them."""
+
+
+@runtime_checkable
+class OffersVariants(Protocol):
+    def variants(self) -> dict[str, Model]:
+        """For some techniques, a model with the same long-run averages and less noise."""
+
+
+@runtime_checkable
+class KnowsMeans(Protocol):
+    def known_means(self) -> dict[str, float]:
+        """Measures whose values follow from the inputs alone, to serve as controls."""
+
+
+@runtime_checkable
+class NamesInputs(Protocol):
+    def random_inputs(self) -> dict[str, Any]:
+        """The inputs whose draws can be columns, by path: laws, arrival processes, and lists of chances."""
+
+    def obstacle_to_scores(self, name: str, parts: list[Aggregate]) -> str | None:
+        """Why this input's draws in one cycle would bear on these aggregates in another, or None."""
+
+
+@runtime_checkable
+class GivesPathDerivatives(Protocol):
+    def obstacle_to_path_derivatives(self, name: str, parts: list[Aggregate]) -> str | None: ...
+
+    def start_with_slopes(self, streams: Streams, wanted: Set[str], tangent: tuple[str, Invertible]) -> Simulation:
+        """A simulation whose columns have slopes, given those of one input's values."""
 
 
 @runtime_checkable

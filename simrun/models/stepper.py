@@ -9,9 +9,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
-from simrun.inputs.arrivals import Feed
-from simrun.inputs.distributions.base import Distribution
-from simrun.inputs.streams import CHUNK, Streams
+from simrun.inputs.streams import CHUNK, Feed, Invertible, Streams
 from simrun.measures.columns import DRAWS, DURATION, REGENERATES, STEPS, TIME, Chunk, Rows, drawn
 from simrun.models.tape_kernel import MARGIN, RUN, TICK_DRAWS, TICK_DURATION, TICK_REGENERATES, TICK_STEPS, Tape
 
@@ -35,14 +33,14 @@ class Inputs:
         self.paged: list[int] = []
         self.numbers: dict[str, int] = {}
 
-    def of_law(self, name: str, law: Distribution | None = None) -> int:
+    def of_law(self, name: str, law: Invertible | None = None) -> int:
         """Values of a distribution, or uniforms."""
-        if name not in self.numbers:
-            self.paged.append(self.of_feed(name, self.streams.open(name, law)))
-        return self.numbers[name]
+        return self.numbers[name] if name in self.numbers else self.of_feed(name, self.streams.open(name, law), True)
 
-    def of_feed(self, name: str, feed: Feed) -> int:
+    def of_feed(self, name: str, feed: Feed, paged: bool = False) -> int:
+        """An arrival feed turns its own pages."""
         self.numbers[name] = len(self.feeds)
+        self.paged += [len(self.feeds)] * paged
         self.feeds.append(feed)
         return self.numbers[name]
 
@@ -55,6 +53,7 @@ class Stepper(ABC):
     ) -> None:
         self.wanted, self.terminating = wanted, terminating
         self._feeds, self._watched, self._fields = inputs.feeds, watched, fields
+        self._last_arrivals = dict.fromkeys(set(inputs.numbers.values()) - set(inputs.paged), 0.0)
         self._drawn = {name: number for name, number in inputs.numbers.items() if drawn(name) in wanted}
         self.run = np.zeros(1, RUN)
         self.run["horizon"], self.run["stride"] = inputs.horizon, inputs.streams.stride
@@ -90,9 +89,19 @@ class Stepper(ABC):
                 draws[name].append((self.tape.values[source, read][tick >= 0], tick[tick >= 0]))
         chunk = self._chunk()
         for name, parts in draws.items():
-            chunk.columns[drawn(name)], tick = map(np.concatenate, zip(*parts, strict=True))
-            chunk.rows[drawn(name)] = Rows(tick)
+            values, tick = map(np.concatenate, zip(*parts, strict=True))
+            if (source := self._drawn[name]) in self._last_arrivals and values.size:
+                values, tick = (
+                    (values[values < np.inf], tick[values < np.inf])
+                    if self.terminating
+                    else (self._gaps(source, values), tick)
+                )
+            chunk.columns[drawn(name)], chunk.rows[drawn(name)] = values, Rows(tick)
         return chunk
+
+    def _gaps(self, source: int, times: Floats) -> Floats:
+        gaps, self._last_arrivals[source] = np.diff(times, prepend=self._last_arrivals[source]), times[-1]
+        return gaps
 
     def _empty_tables(self, ticks: int) -> tuple[np.ndarray, Floats, Floats, Floats, Floats]:
         rows = 4 * CHUNK if self.terminating else min(4 * ticks + 4096, 4 * CHUNK)

@@ -28,3 +28,10 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / max(size, 1):,.1f} {unit}"
     return f"{1000 * seconds:.{0 if seconds >= 0.01 else 1}f} ms"
+
+
+def times(ratio: float, gain: str, loss: str) -> str:
+    """A ratio as so many times better or worse, so that a loss reads as plainly as a gain."""
+    size = max(ratio, 1 / ratio)
+    number = f"{size:.2f}" if size < 10 else f"{float(f'{size:.3g}'):,.0f}" if size < 1e9 else f"{size:.1e}"
+    return f"{number}x {gain if ratio >= 1 else loss}"

@@ -7,13 +7,14 @@ from typing import TypeVar
 from rich.console import Console
 
 from simrun.estimators.warnings import WARNINGS
-from simrun.experiment.result import Check, Result, Row, RunNote
+from simrun.experiment.result import Check, Gain, Result, Row, RunNote, Selection
 from simrun.output.console import plain_table, visible
-from simrun.output.rounding import duration, rounded
+from simrun.output.rounding import duration, rounded, times
 from simrun.output.terminal_plot import plot
 
 Key = TypeVar("Key")
 _MOST_POINTS_LISTED = 9
+_MOST_SCENARIOS_APART = 3
 
 
 def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
@@ -28,10 +29,18 @@ def show_result(result: Result, console: Console) -> None:
     console.print(visible(f"{result.name}: {description.strip()}" if description else result.name), style="bold")
     by_run = grouped(result.estimates, lambda row: (row.scenario, row.estimator))
     several = len({note.scenario for note in result.runs}) > 1
-    for note in result.runs:
+    many = len({note.scenario for note in result.runs}) > _MOST_SCENARIOS_APART
+    for note in [] if many else result.runs:
         console.print()
         _show_heading(note, several, console)
         _show_rows(by_run[note.scenario, note.estimator], console)
+    if many:
+        _show_by_scenario(result.estimates, "", console)
+    _show_gains(result, several, console)
+    _show_differences(result, console)
+    if result.selection:
+        console.print()
+        console.print(visible(selection_line(result.selection)), style="bold")
     _show_warnings([*result.estimates, *result.differences], console)
     if result.checks:
         console.print()
@@ -46,7 +55,7 @@ def _show_heading(note: RunNote, with_scenario: bool, console: Console) -> None:
         console.print(line, style="cyan")
 
 
-def _label(row: Row | Check) -> str:
+def _label(row: Row | Check | Gain) -> str:
     return row.measure + ("" if row.at is None else f" at {row.at:g}")
 
 
@@ -62,17 +71,66 @@ def _show_rows(rows: list[Row], console: Console) -> None:
             _show_curve(points, console)
 
 
-def _show_estimates(rows: list[Row], console: Console) -> None:
+def _show_estimates(rows: list[Row], console: Console, by_scenario: bool = False) -> None:
     covered = any(row.coverage is not None for row in rows)
     with_truth = any(row.truth is not None for row in rows)
     headings = ["estimate", f"{100 * rows[0].confidence:g}% interval", *["truth"] * with_truth]
-    table = plain_table(["measure"], headings + ["coverage"] * covered)
+    table = plain_table(["scenario" if by_scenario else "measure"], headings + ["coverage"] * covered)
     for row in rows:
         estimate, lower, upper, truth = rounded(row.estimate, row.lower, row.upper, row.truth)
-        label = _label(row) + (f" ({row.method})" if row.method else "") + " !" * bool(row.warnings)
+        label = row.scenario if by_scenario else _label(row) + (f" ({row.method})" if row.method else "")
+        label += " !" * bool(row.warnings)
         cells = [visible(label), estimate, f"[{lower}, {upper}]", *[truth] * with_truth]
         table.add_row(*cells, *[_coverage(row)] * covered)
     console.print(table)
+
+
+def _scalars(rows: list[Row]) -> list[Row]:
+    """The rows but those of long curves."""
+    runs = grouped(rows, lambda row: (row.scenario, row.estimator, row.measure)).values()
+    return [row for points in runs if len(points) <= _MOST_POINTS_LISTED for row in points]
+
+
+def _show_by_scenario(rows: list[Row], suffix: str, console: Console) -> None:
+    for (estimator, label), found in grouped(_scalars(rows), lambda row: (row.estimator, _label(row))).items():
+        console.print()
+        console.print(visible(f"{estimator}: {label}{suffix}"), style="cyan")
+        _show_estimates(found, console, by_scenario=True)
+
+
+def _show_differences(result: Result, console: Console) -> None:
+    by_run = grouped(_scalars(result.differences), lambda row: (row.scenario, row.estimator))
+    count = len({scenario for scenario, _ in by_run})
+    suffix = f" minus {result.estimates[0].scenario}" + f" (the {count} intervals hold together)" * (count > 1)
+    if count >= _MOST_SCENARIOS_APART:
+        _show_by_scenario(result.differences, f", each{suffix}", console)
+        return
+    for (scenario, estimator), rows in by_run.items():
+        console.print()
+        console.print(visible(f"{estimator}: {scenario}{suffix}"), style="cyan")
+        _show_estimates(rows, console)
+
+
+def _show_gains(result: Result, with_scenario: bool, console: Console) -> None:
+    listed = {(row.measure, row.at) for row in _scalars(result.estimates)}
+    compared = [gain for gain in result.gains if (gain.measure, gain.at) in listed]
+    if not compared:
+        return
+    table = plain_table([f"against {compared[0].against}", "measure"], ["variance", "efficiency"])
+    for row in compared:
+        label = f"{row.scenario}, " * with_scenario + row.estimator
+        gains = times(row.variance_ratio or 1, "less", "more"), times(row.efficiency_ratio or 1, "better", "worse")
+        table.add_row(visible(label), visible(_label(row)), *gains)
+    console.print()
+    console.print(table)
+
+
+def selection_line(found: Selection) -> str:
+    best = f"the {'lowest' if found.goal == 'min' else 'highest'} {found.measure}"
+    if not found.decided:
+        return f"select: time ran out undecided; {found.best} leads for {best}. Raise indifference or max_seconds."
+    level = f"{100 * found.confidence:g}% confidence"
+    return f"select: {found.best} has {best}, or is within {found.indifference:g} of it, at {level}."
 
 
 def _coverage(row: Row) -> str:

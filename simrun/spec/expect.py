@@ -10,7 +10,8 @@ from simrun.core.errors import InputError, Problems, brief, unknown
 from simrun.measures.aggregates import aggregates_in
 from simrun.measures.plan import ATOM_SUFFIX
 from simrun.measures.syntax import Node
-from simrun.models.protocols import KnowsExactValues, Model
+from simrun.models.parameters import Formulas
+from simrun.models.protocols import Model
 
 
 def _read_value(value: object) -> float | str:
@@ -69,7 +70,7 @@ def _read_entry(entry: Any, name: str, model: Model, measures: Mapping[str, Node
     if at and len(at) > 1 and None in points and points[None].value != "exact":
         raise InputError(f"this measure has {len(at)} points; give a list of values, or a mapping by point")
     wants_exact = name in measures and any(one.value == "exact" for one in points.values())
-    if wants_exact and (not isinstance(model, KnowsExactValues) or model.exact().value(measure) is None):
+    if wants_exact and Formulas(model).value(measure) is None:
         raise InputError("the model has no formula for this measure with these parameters; give a number")
     return points
 

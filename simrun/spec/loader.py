@@ -7,15 +7,18 @@ from typing import Any
 
 from simrun.core import plugins
 from simrun.core.config import parse_text
-from simrun.core.errors import InputError, Problem, Problems, brief
+from simrun.core.errors import InputError, Problem, Problems, brief, unknown
 from simrun.estimators.base import Estimator
-from simrun.inputs.data_files import relative_to
-from simrun.measures.aggregates import read_measure
-from simrun.measures.syntax import Node, parse
-from simrun.models.protocols import KnowsStability, Model, OffersSubstitutes
+from simrun.estimators.design import design
+from simrun.inputs.data_files import relative_to, with_absolute_paths
+from simrun.measures.aggregates import Parameter, aggregates_in, read_measure
+from simrun.measures.syntax import Node, parse, walk
+from simrun.models.parameters import TINY_STEP, neighbours
+from simrun.models.protocols import Model
 from simrun.spec.expect import Expectations, read_expectations
 from simrun.spec.overrides import apply_setting
-from simrun.spec.schema import BASE_SCENARIO, MOST_ESTIMATORS, MOST_MEASURES, Scenario, Settings, Spec
+from simrun.spec.scenarios import read_models
+from simrun.spec.schema import MOST_ESTIMATORS, MOST_MEASURES, Scenario, Select, Settings, Spec
 from simrun.spec.yaml_reader import Document, read_file
 
 DEFAULT_ESTIMATORS = [{"type": "auto"}]
@@ -50,14 +53,13 @@ def _read(data: Any, name: str, hashes: dict[str, str]) -> Spec:
     problems = Problems()
     with problems.at():
         settings = Settings.read(data | {"name": name} if data.get("name") is None else data)
-    model: Model | None = None
+    model, models = None, dict[str, Model]()
     if "model" in data:
-        with problems.at("model"):
-            model = plugins.read_plugin("model", data["model"])
-            _check_stable(model)
-    texts = _measure_texts(data.get("measures"), model, problems)
-    measures = _read_measures(texts, model, problems)
-    scenarios = [Scenario(BASE_SCENARIO, model, measures)] if model else []
+        with problems.at():
+            model, models = read_models(data)
+    texts = _measure_texts(data.get("measures"), next(iter(models.values()), None), problems)
+    scenarios = [Scenario(name, one, _read_measures(texts, one, problems)) for name, one in models.items()]
+    measures = scenarios[0].measures if scenarios else _read_measures(texts, None, problems)
     estimators = _read_estimators(data.get("estimators"), scenarios, problems)
     expectations: Expectations = {}
     if scenarios:
@@ -68,15 +70,20 @@ def _read(data: Any, name: str, hashes: dict[str, str]) -> Spec:
         with problems.at("expect"):
             expectations = read_expectations(expect, {one.name: (one.model, one.measures) for one in scenarios})
     problems.raise_any()
-    filled = settings.model_copy(update={"model": model, "measures": texts, "estimators": estimators})
+    if settings.select:
+        _check_select(settings.select, scenarios)
+    changes = {key: with_absolute_paths(data.get(key)) for key in ("scenarios", "sweep")}
+    filled = settings.model_copy(update={"model": model, "measures": texts, "estimators": estimators} | changes)
     return Spec(filled, scenarios, estimators, expectations, hashes)
 
 
-def _check_stable(model: Model | None) -> None:
-    stability = model.stability() if isinstance(model, KnowsStability) and not model.terminating else None
-    if stability and stability.stable is False:
-        advice = "Lower the load, or give it a horizon."
-        raise InputError(f"is unstable, so it has no steady state: {stability.reason}. {advice}")
+def _check_select(select: Select, scenarios: list[Scenario]) -> None:
+    if select.measure not in (measures := scenarios[0].measures):
+        raise InputError(unknown("measure", select.measure, measures), "select", "measure")
+    if any(part.is_curve for part in aggregates_in(measures[select.measure])):
+        raise InputError("must be a single number, not a curve", "select", "measure")
+    if len(scenarios) < 2:
+        raise InputError("needs at least two scenarios", "select")
 
 
 def _measure_texts(data: Any, model: Model | None, problems: Problems) -> dict[str, Any]:
@@ -96,7 +103,10 @@ def _read_measures(texts: Mapping[str, Any], model: Model | None, problems: Prob
     for name, text in texts.items():
         with problems.at("measures", name):
             if model:
-                measures[name] = read_measure(parse_text(text), columns, model.terminating)
+                measure = read_measure(parse_text(text), columns, model.terminating)
+                for parameter in (node for node in walk(measure) if isinstance(node, Parameter)):
+                    neighbours(model, parameter.path, TINY_STEP)
+                measures[name] = measure
             else:
                 parse(parse_text(text))
     return measures
@@ -129,12 +139,8 @@ def check_suits(estimator: Estimator, scenario: Scenario) -> None:
     if obstacle := estimator.obstacle_as_set(model):
         message = f"{estimator.type} does not suit this model: {obstacle}."
         raise InputError(f"{message} These do: {', '.join(_suitable(model))}.", "type")
-    offered = model.substitutes() if isinstance(model, OffersSubstitutes) else {}
-    for technique in estimator.techniques:
-        if technique not in offered:
-            message = f"this model cannot use {technique}. It can use: {', '.join(offered) or 'none'}."
-            raise InputError(message, "variance_reduction")
-    estimator.check(model, scenario.measures)
+    estimator.check(estimator.stand_in(model, scenario.measures)[0], scenario.measures)
+    design(estimator, model, scenario.measures)
 
 
 def _suitable(model: Model) -> list[str]:

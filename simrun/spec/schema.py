@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from simrun.core.config import Config, Count, Number, Text, Whole
+from simrun.core.config import AnyCase, Config, Count, Number, Positive, Text, Whole
 from simrun.core.errors import InputError, brief
 from simrun.estimators.base import Estimator
 from simrun.measures.syntax import Node
@@ -17,6 +17,7 @@ BASE_SCENARIO = "base"
 MOST_MEASURES = 1000
 MOST_ESTIMATORS = 100
 MOST_TRIALS = 1_000_000
+MOST_SCENARIOS = 1000
 MOST_TRACED = 1_000_000
 
 
@@ -43,6 +44,13 @@ class Coverage(Config):
     trials: Annotated[Count, Field(le=MOST_TRIALS)] = Field(description="How often to repeat each estimator.")
 
 
+class Select(Config):
+    measure: Text = Field(description="The name of the measure to judge by.")
+    goal: Annotated[Literal["min", "max"], AnyCase] = Field(description="It is min or max.")
+    indifference: Positive = Field(description="The smallest difference that matters.")
+    max_seconds: Positive = Field(60.0, description="When to give up, and name the leader.")
+
+
 class Settings(Config):
     """The keys of a spec. Those of type Any depend on one another, and are read in stages."""
 
@@ -53,11 +61,21 @@ class Settings(Config):
     model: Any = Field(description="It is a mapping with the model's type and parameters.")
     measures: Any = Field(None, description="Names with their expressions; by default the model's usual ones.")
     estimators: Any = Field(None, description="A list of estimators; by default auto, to 1%.")
+    scenarios: Any = Field(
+        None, description="Names, each with changes to the model by path. The first is the baseline."
+    )
+    sweep: Any = Field(None, description="Paths in the model with lists of values; every combination is a scenario.")
+    common_random_numbers: bool = Field(True, description="Whether scenarios share their random numbers.")
+    select: Select | None = Field(None, description="Pick the best scenario.")
     coverage: Coverage | None = Field(None, description="Measure how often the intervals hold the truth.")
     trace: Annotated[Count, Field(le=MOST_TRACED)] | None = Field(
         None, description="Write this many first customers to trace.csv."
     )
     expect: Any = Field(None, description="Values that the estimates must agree with.")
+
+    @property
+    def trials(self) -> int:
+        return self.coverage.trials if self.coverage else 0
 
 
 @dataclass(frozen=True)

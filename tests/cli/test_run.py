@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import AMBULANCE, mm1
+from tests.support import AMBULANCE, hear_interrupts, mm1
 
 SPEC = {"model": mm1(0.5), "measures": {"wait": "mean(wait)"}, "estimators": [{"type": "auto", "steps": 1e5}]}
 
@@ -96,7 +96,9 @@ def test_list_names_the_plugins(simrun):
 def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
     (tmp_path / "s.yaml").write_text(json.dumps(SPEC | {"estimators": [{"type": "regenerative", "cycles": 1e13}]}))
     command = [sys.executable, "-m", "simrun", "run", "s.yaml", "--workers", "2"]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=hear_interrupts
+    ) as process:
         while not (tmp_path / "results").exists() and process.poll() is None:
             time.sleep(0.05)
         time.sleep(3)

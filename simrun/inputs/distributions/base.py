@@ -3,7 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from simrun.core.errors import InputError
 
 
 class Distribution(Config):
+    is_independent: ClassVar[bool] = True
+    """Whether its draws are independent of one another and of other inputs."""
+    suits_single_draws: ClassVar[bool] = True
+
     type: str
 
     @abstractmethod
@@ -41,6 +46,17 @@ class Distribution(Config):
         """E[function(X)], by quadrature of the inverse distribution function."""
         nodes, weights = _tanh_sinh_rule()
         return float(weights @ function(self.ppf(nodes.copy())))
+
+    def shortfall(self, levels: Floats) -> Floats:
+        """E(level − X)⁺, which is the integral of the distribution function."""
+        knots, areas = self._integrated_cdf
+        return np.interp(levels, knots, areas) + np.maximum(levels - knots[-1], 0)
+
+    @cached_property
+    def _integrated_cdf(self) -> tuple[Floats, Floats]:
+        quantiles = self.ppf(np.concatenate([np.linspace(0, 0.999, 20_000), 1 - np.geomspace(1e-3, 1e-15, 5000)]))
+        knots = np.union1d(quantiles, np.linspace(quantiles.min(), quantiles.max(), 5000))
+        return knots, np.append(0, np.cumsum(self.cdf((knots[1:] + knots[:-1]) / 2) * np.diff(knots)))
 
     def as_duration(self) -> "Distribution":
         if self.support()[0] < 0:

@@ -66,6 +66,9 @@ class Exponential(Distribution):
     def pdf(self, x: Floats) -> Floats:
         return (x >= 0) * np.exp(-np.abs(x) / self.average) / self.average
 
+    def shortfall(self, levels: Floats) -> Floats:
+        return np.maximum(levels, 0) - self.average * self.cdf(levels)
+
     def tail_rate(self) -> float:
         return 1 / self.average
 

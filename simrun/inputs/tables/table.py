@@ -56,6 +56,26 @@ class TableFile:
         hint = " If the names look garbled, save the file as UTF-8 or give its `encoding`." if guessed else ""
         raise self._error(self.first_row, unknown("column", name, self.names) + hint)
 
+    def first_of(self, *names: str) -> str:
+        """The heading of the first of these columns that is there. A unit in brackets after it is ignored."""
+        plain = {_folded(re.sub(r"\s*[(\[].*[)\]]$", "", name)): name for name in self.names}
+        found = next((plain[_folded(name)] for name in names if _folded(name) in plain), None)
+        if found is None and names[-1] not in self.names:
+            raise self._error(
+                self.first_row, f"no column is named {' or '.join(names[:3])}; there are: {', '.join(self.names)}"
+            )
+        return found or names[-1]
+
+    def read_texts(self, names: Sequence[str]) -> tuple[list[int], dict[str, list[str]]]:
+        """Each row's line, and columns of text."""
+        positions, found = {name: self.position(name) for name in names}, list[int]()
+        texts: dict[str, list[str]] = {name: [] for name in names}
+        for lines, rows in self._batches():
+            found += lines
+            for name, position in positions.items():
+                texts[name] += [str(row[position]).strip() for row in rows]
+        return found, texts
+
     def read(self, names: Sequence[str], labels: Sequence[str] = ()) -> dict[str, Floats]:
         """Columns of numbers, NaN where empty; and columns of labels, numbered as they first appear."""
         readers: dict[str, _Numbers | _Labels] = {name: _Numbers(self, name) for name in names}

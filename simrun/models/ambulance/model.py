@@ -1,7 +1,7 @@
 """The `ambulance` plugin."""
 
 from collections.abc import Set
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,6 +12,7 @@ from simrun.inputs.arrivals import Arrivals
 from simrun.inputs.distributions.bounded import Triangular
 from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.streams import Streams
+from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import CUSTOMER, TICK, TIME, Column, ConditionalLaw, duration, flag
 from simrun.measures.exact import Exact, Law, States
 from simrun.models.ambulance.simulation import RESPONSE_LAW, AmbulanceService
@@ -87,11 +88,24 @@ class Ambulance(Model):
         return {"response": RESPONSE_LAW}
 
     def substitutes(self) -> dict[str, dict[str, str]]:
+        flow, offered = self.arrivals.long_run_rate(), dict[str, dict[str, str]]()
+        if not self.terminating and self.when_busy == "queue":
+            offered["littles_law"] = {
+                "mean(in_queue)": f"{flow!r} * mean(wait)",
+                "mean(wait)": f"mean(in_queue) / {flow!r}",
+            }
         if (rate := self.arrivals.poisson_rate()) is None:
-            return {}
+            return offered
         utilization = "rate(expected_busy_time)" if self.terminating else f"{rate!r} * mean(expected_busy_time)"
         same = ["mean(busy)", *(["mean(busy_fraction)"] if self.terminating else [])]
-        return {"conditional": dict.fromkeys(same, utilization)}
+        return offered | {"conditional": dict.fromkeys(same, utilization)}
+
+    def random_inputs(self) -> dict[str, Any]:
+        chances = [self.transport_probability, 1 - self.transport_probability]
+        return {"arrivals": self.arrivals, "scene_time": self.scene_time, "transport_probability": chances}
+
+    def obstacle_to_scores(self, name: str, parts: list[Aggregate]) -> str | None:
+        return None
 
     def obstacle_to_regeneration(self) -> str | None:
         return None if self.arrivals.gaps() else "its arrivals depend on the time"

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simrun.core.arrays import Floats
+from simrun.inputs.slots import SlotInput
 from simrun.inputs.streams import Streams
-from simrun.measures.columns import REGENERATES, ConditionalLaw
+from simrun.measures.columns import REGENERATES, ConditionalLaw, drawn
 from simrun.models.ambulance.dispatch_kernel import AMBULANCE, Calls, Outcomes, dispatch
 from simrun.models.ambulance.travel_kernel import response_law
 from simrun.models.arrival_driven import ArrivalDriven, Fates
@@ -46,13 +47,15 @@ def fleet_at_base(bases: list[tuple[float, float]]) -> np.ndarray:
 
 class CallInputs:
     def __init__(self, model: "Ambulance", streams: Streams) -> None:
-        self._x, self._y, self._transport = map(streams.open, ("location.x", "location.y", "transport"))
-        self._scene = streams.open("scene_time", model.scene_time)
-        self._tie = streams.open("tie") if len(model.bases) > 1 else None
+        self._x, self._y, self._transport = (
+            SlotInput(streams, name) for name in ("location.x", "location.y", "transport")
+        )
+        self._scene = SlotInput(streams, "scene_time", model.scene_time)
+        self._tie = SlotInput(streams, "tie") if len(model.bases) > 1 else None
 
     def at(self, times: Floats) -> Calls:
-        x, y, scene, transport = (part.take(times.size) for part in (self._x, self._y, self._scene, self._transport))
-        return Calls(times, x - 0.5, y - 0.5, scene, transport, self._tie.take(times.size) if self._tie else x[:0])
+        x, y, scene, transport = (part.at(times) for part in (self._x, self._y, self._scene, self._transport))
+        return Calls(times, x - 0.5, y - 0.5, scene, transport, self._tie.at(times) if self._tie else x[:0])
 
 
 def room_for_outcomes(slots: int, ambulances: int, home: bool, origins: bool, free: bool) -> Outcomes:
@@ -79,6 +82,8 @@ class AmbulanceService(ArrivalDriven):
             "call_x": lambda: calls.x,
             "call_y": lambda: calls.y,
             "expected_busy_time": lambda: self._expected_busy_time(times, out.free),
+            drawn("scene_time"): lambda: calls.scene,
+            drawn("transport_probability"): lambda: calls.transport,
             _ORIGINS: lambda: out.origins,
             REGENERATES: lambda: out.home <= following,
         }

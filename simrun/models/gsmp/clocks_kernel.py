@@ -15,10 +15,10 @@ def _places(names: str, *floats: str) -> np.dtype:
 
 
 # `when`, `speed`, `scale`, `test` and `chance` are registers; `code` and the like start ranges.
-EVENT = _places("when speed scale cases cases_end branches branches_end choice running memoryless", "left")
+EVENT = _places("when speed scale cases cases_end branches branches_end choice running memoryless", "left", "rate")
 CASE = _places("test input")
 BRANCH = _places("chance code code_end")
-CONTROL = _places("started variables fresh survey_end culprit counts_events")
+CONTROL = _places("started variables fresh survey_end culprit counts_events redraws stays_are_means")
 NO_EVENT, BAD_SPEED, NO_CLOCK, BAD_CHANCES, BAD_STATE = range(1, 6)
 RAN_OUT = -1
 
@@ -49,7 +49,7 @@ def _set_clocks(process: Process, tape: Tape) -> None:
         event = process.events[index]
         if registers[event.when] == 0:
             event.running = 0
-        elif event.running:
+        elif event.running and not (event.memoryless and process.control[0].redraws):
             fresh &= event.memoryless != 0
         else:
             case = event.cases
@@ -96,6 +96,14 @@ def _fire(process: Process, tape: Tape, index: int) -> None:
 
 
 @outlined
+def _mean_stay(process: Process, tape: Tape) -> float:
+    rate = 0.0
+    for event in process.events:
+        rate += event.rate * tape.levels[event.speed] if event.running else 0.0
+    return 1 / rate
+
+
+@outlined
 def _finish(process: Process, tape: Tape, stop: int) -> None:
     """A replication's record holds −2 − the set that it hit, and then the final values."""
     row = new_record(tape)
@@ -122,7 +130,7 @@ def run_process(process: Process, tape: Tape, terminating: bool) -> None:
                 _fail(process, tape, NO_EVENT, 0)
             if run.fault:
                 return
-            pass_time(tape, run.now + wait)
+            pass_time(tape, run.now + (_mean_stay(process, tape) if control.stays_are_means else wait))
             if run.now > run.horizon:
                 _finish(process, tape, RAN_OUT)
                 continue

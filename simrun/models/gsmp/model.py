@@ -1,16 +1,17 @@
 """The `gsmp` plugin."""
 
 from collections import Counter
-from collections.abc import Iterator, Set
+from collections.abc import Set
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from simrun.core.config import Number, Positive, Text, parse_number
 from simrun.core.errors import InputError, Problems, unknown
-from simrun.inputs.distributions.base import Distribution, check_sums_to_one
+from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.streams import Purpose, Streams
 from simrun.measures import rowwise
+from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import STEP, TICK, TIME, Column, duration, flag
 from simrun.measures.exact import Exact
 from simrun.measures.syntax import quoted
@@ -44,6 +45,8 @@ class Gsmp(Model):
             clock: {type: gamma, mean: 2, sd: 1}
             then: {down: down - 1}
     """
+
+    stays_are_means: ClassVar[bool] = False
 
     type: str = "gsmp"
     parameters: dict[Text, Number] = Field({}, description="Named constants for the expressions.")
@@ -110,9 +113,16 @@ class Gsmp(Model):
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         return Simulated(self, streams, wanted)
 
-    def laws(self) -> Iterator[tuple[str, Distribution]]:
-        for name, event in self.events.items():
-            yield from ((f"events.{name}.{event.clock_path(i)}", case.clock) for i, case in enumerate(event.cases))
+    def random_inputs(self) -> dict[str, Any]:
+        cases = ((name, event, index) for name, event in self.events.items() for index in range(len(event.cases)))
+        return {f"events.{name}.{event.clock_path(index)}": event.cases[index].clock for name, event, index in cases}
+
+    def obstacle_to_scores(self, name: str, parts: list[Aggregate]) -> str | None:
+        return None
+
+    def variants(self) -> dict[str, Model]:
+        markovian = not self.terminating and all(event.is_memoryless for event in self.events.values())
+        return {"discrete_time": _DiscreteTime.model_construct(**dict(self))} if markovian else {}
 
     def exact(self) -> Exact:
         return exact_values(self)
@@ -130,3 +140,9 @@ class Gsmp(Model):
         pairs = zip(self.state, self._fresh_state(), strict=True)
         differences = ", ".join(f"abs({quoted(name)} - {value!r})" for name, value in pairs)
         return f"{FRESH} and max(0, {differences}) == 0"
+
+
+class _DiscreteTime(Gsmp):
+    """Each stay is replaced by its mean given the state (Glynn and Iglehart 1988, section 10)."""
+
+    stays_are_means: ClassVar[bool] = True

@@ -8,7 +8,7 @@ import numpy as np
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
 from simrun.inputs.streams import Streams
-from simrun.measures.columns import DURATION, STEP, Chunk, Rows
+from simrun.measures.columns import AFRESH, DURATION, STEP, Chunk, Rows
 from simrun.models.gsmp import clocks_kernel as clocks
 from simrun.models.gsmp.events import tree
 from simrun.models.gsmp.program import Program
@@ -32,12 +32,13 @@ class Simulated(Stepper):
         self._model, self._finals = model, [name for name in model.state if f"final.{name}" in wanted]
         inputs, program = Inputs(streams, model.horizon), Program(model.state | model.parameters | {FRESH: 0.0})
         counts_events = any(name.startswith("fired.") for name in wanted)
-        self._process = self._compile(program, inputs, counts_events)
+        modes = {"counts_events": counts_events, "redraws": AFRESH in wanted and not model.terminating}
+        self._process = self._compile(program, inputs, modes | {"stays_are_means": model.stays_are_means})
         watched = {name: program.places[name] for name in (*model.state, FRESH) if name in wanted}
         fields = 2 + len(self._finals) if counts_events or model.terminating else 0
         super().__init__(inputs, wanted, model.terminating, np.array(program.registers, float), watched, fields)
 
-    def _compile(self, program: Program, inputs: Inputs, counts_events: bool) -> clocks.Process:
+    def _compile(self, program: Program, inputs: Inputs, modes: dict[str, bool]) -> clocks.Process:
         model, events = self._model, []
         cases: list[dict[str, int]] = []
         branches: list[dict[str, int]] = []
@@ -49,7 +50,8 @@ class Simulated(Stepper):
                 cases.append({"test": program.compute(tree(case.when)), "input": source})
             branches += [{"chance": program.compute(tree(branch.probability))} for branch in event.branches]
             row["choice"] = inputs.of_law(f"events.{name}.then") if len(event.branches) > 1 else 0
-            events.append(row | {"cases_end": len(cases), "branches_end": len(branches)})
+            rate = 1 / (event.clock.average * float(event.scale)) if event.is_memoryless else 0.0
+            events.append(row | {"rate": rate, "cases_end": len(cases), "branches_end": len(branches)})
         stops = [program.compute(tree(condition)) for condition in (model.stop or {}).values()]
         control = {"variables": len(model.state), "fresh": program.places[FRESH], "survey_end": len(program)}
         for row, branch in zip(
@@ -59,7 +61,7 @@ class Simulated(Stepper):
             program.assign({name: tree(value) for name, value in branch.set.items()})
             row["code_end"] = len(program)
         return clocks.Process(
-            as_records(clocks.CONTROL, [control | {"counts_events": counts_events}]),
+            as_records(clocks.CONTROL, [control | modes]),
             program.code(),
             as_records(clocks.EVENT, events),
             as_records(clocks.CASE, cases),

@@ -6,10 +6,11 @@ from collections.abc import Set
 import numpy as np
 
 from simrun.core.arrays import Flags, Floats
-from simrun.inputs.arrivals import ArrivalProcess, Feed
+from simrun.inputs.arrivals import ArrivalProcess
 from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.slots import SlotInput
 from simrun.inputs.streams import Streams
-from simrun.measures.columns import REGENERATES
+from simrun.measures.columns import REGENERATES, drawn
 from simrun.models.arrival_driven import ArrivalDriven, Fates
 from simrun.models.queue.fifo_kernel import one_server, several_servers
 
@@ -26,12 +27,12 @@ class FifoQueue(ArrivalDriven):
         initial: int,
     ) -> None:
         super().__init__(arrivals, servers, horizon, streams, wanted, initial)
-        self._services: Feed = streams.open("service", service)
+        self._services, self._gaps = SlotInput(streams, "service", service), arrivals.gaps()
         self._free = np.zeros(0 if servers == math.inf else int(servers))
         self._used, self._cleared = 0, 0.0
 
     def serve(self, times: Floats, following: Floats) -> Fates:
-        services, starts = self._services.take(times.size), np.empty(times.size)
+        services, starts = self._services.at(times), np.empty(times.size)
         if self._free.size == 1:
             self._free[0] = one_server(times, services, self._free[0], starts)
         elif self._free.size:
@@ -48,6 +49,8 @@ class FifoQueue(ArrivalDriven):
             "wait": lambda: starts - times,
             "service": lambda: services,
             "sojourn": lambda: starts - times + services,
+            "next_wait": lambda: self._gaps and self._gaps.shortfall(starts - times + services),
+            drawn("service"): lambda: services,
             REGENERATES: finds_empty,
         }
         columns |= dict.fromkeys(("arrived", "served"), lambda: np.ones(times.size))

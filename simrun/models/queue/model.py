@@ -5,8 +5,11 @@ from collections.abc import Set
 from typing import ClassVar
 
 from simrun.inputs.streams import Streams
+from simrun.measures.aggregates import Aggregate
+from simrun.measures.columns import CUSTOMER, Column, ConditionalLaw, drawn, duration
 from simrun.measures.exact import Exact, Law
 from simrun.models.protocols import Simulation, Workload
+from simrun.models.queue.conditioning import next_wait_law
 from simrun.models.queue.exact import Offered, one_station
 from simrun.models.queue.fifo import FifoQueue
 from simrun.models.queue.formulas import heavy_traffic_variance
@@ -56,7 +59,7 @@ class Queue(StationSystem, Station):
         return measures | ({"lost": "prob(lost)"} if self.capacity or self.balking else {})
 
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
-        if not self.is_plain:
+        if not self.is_plain or (self.initial and drawn("arrivals") in wanted):
             return super().start(streams, wanted)
         return FifoQueue(self.arrivals, self.service, self.most_servers, self.horizon, streams, wanted, self.initial)
 
@@ -66,8 +69,30 @@ class Queue(StationSystem, Station):
         return QueueWorkload(gaps, self.service, int(self.most_servers), self.service.average) if gaps else None
 
     def waiting_chain(self) -> WaitingChain | None:
-        gaps = self.arrivals.gaps() if self.is_plain and self.servers == 1 and not self.horizon else None
-        return WaitingChain(gaps=gaps, service=self.service) if gaps else None
+        usable = self.is_plain and self.servers == 1 and not self.horizon and self.has_independent_inputs
+        return WaitingChain(gaps=gaps, service=self.service) if usable and (gaps := self.arrivals.gaps()) else None
+
+    def columns(self) -> dict[str, Column]:
+        expected = {"next_wait": duration(CUSTOMER, "The next customer's expected wait, given this one's sojourn.")}
+        return super().columns() | (expected if self._can_condition else {})
+
+    @property
+    def _can_condition(self) -> bool:
+        return not self.initial and self.waiting_chain() is not None
+
+    def conditional_laws(self) -> dict[str, ConditionalLaw]:
+        return {"wait": next_wait_law(self.arrivals.gaps())} if self._can_condition else {}
+
+    def substitutes(self) -> dict[str, dict[str, str]]:
+        if not self._can_condition:
+            return super().substitutes()
+        means = {"mean(wait)": "mean(next_wait)", "mean(sojourn)": f"mean(next_wait) + {self.service.average!r}"}
+        return super().substitutes() | {"conditional": means}
+
+    def obstacle_to_path_derivatives(self, name: str, parts: list[Aggregate]) -> str | None:
+        if any("next_wait" in part.needs for part in parts):
+            return "a conditioned wait has no path derivative"
+        return super().obstacle_to_path_derivatives(name, parts)
 
     def heavy_traffic_variances(self) -> dict[str, float]:
         gaps, load = self.arrivals.gaps() if self.is_plain else None, self.stability().load

@@ -8,8 +8,10 @@ import numpy as np
 
 from simrun.core.arrays import Flags, Floats
 from simrun.inputs.streams import CHUNK, Streams
+from simrun.inputs.tilting import cramer_root
 from simrun.measures.columns import CUSTOMER, DURATION, REGENERATES, Chunk, Column, Rows, duration
 from simrun.models.protocols import Model, Simulation
+from simrun.models.queue.tilted_walk import TiltedWalk
 from simrun.models.queue.waiting_chain_kernel import recurse
 
 
@@ -30,7 +32,7 @@ class WaitingChain(Model):
     split: bool = False
 
     def columns(self) -> dict[str, Column]:
-        return {"wait": duration(CUSTOMER, "", atoms=(0.0,))}
+        return {"wait": duration(CUSTOMER, "", atoms=(0.0,)), "idle": duration(CUSTOMER, "Before the next arrival.")}
 
     def usual_measures(self) -> dict[str, str]:
         return {}
@@ -40,6 +42,11 @@ class WaitingChain(Model):
 
     def changed(self, **changes: Any) -> "WaitingChain":
         return self.model_copy(update=changes)
+
+    def tilted(self, levels: list[float]) -> Model:
+        return TiltedWalk(
+            gaps=self.gaps, service=self.service, theta=cramer_root(self.service, self.gaps), levels=levels
+        )
 
     def obstacle_to_splitting(self) -> str | None:
         """The least of a density over a range is at one of its ends only if it has a single peak."""
@@ -66,7 +73,8 @@ class _Waits:
         self._wait = waits[-1]
         if chain.split:
             marks = self._splits(waits[:-1], waits[1:], services, gaps)
-        return Chunk(ticks, {"wait": waits[:-1] * unit, DURATION: gaps, REGENERATES: marks}, {CUSTOMER: Rows()})
+        columns = {"wait": waits[:-1] * unit, "idle": np.maximum(-(waits[:-1] + steps), 0) * unit}
+        return Chunk(ticks, columns | {DURATION: gaps, REGENERATES: marks}, {CUSTOMER: Rows()})
 
     def _splits(self, waits: Floats, following: Floats, services: Floats, gaps: Floats) -> Flags:
         """P(x, ·) = λφ + (1 − λ)Q(x, ·) on the band (Glynn and Iglehart 1988, equation 5.4).

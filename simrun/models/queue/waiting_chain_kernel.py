@@ -1,4 +1,6 @@
-"""Lindley's recursion, with a band of waits that are moved to one value."""
+"""The random walk of services less gaps: reflected at zero, and run until it passes levels."""
+
+import numpy as np
 
 from simrun.core.arrays import Flags, Floats
 from simrun.core.compiled import kernel
@@ -11,3 +13,23 @@ def recurse(steps: Floats, low: float, high: float, target: float, waits: Floats
         wait = max(waits[i] + steps[i], 0.0)
         in_band[i] = low <= wait <= high
         waits[i + 1] = target if in_band[i] and target >= 0 else wait
+
+
+@kernel
+def pass_levels(steps: Floats, logs: Floats, levels: Floats, state: Floats, out: Floats) -> int:
+    """Walk until the last level is passed, again and again. Returns the walks finished.
+
+    `state` is the position, the log likelihood ratio, the levels passed and the steps. A walk's row of
+    `out` gets the ratio at which it passed each level, and then its steps.
+    """
+    walks = 0
+    for i in range(steps.size):
+        state[0], state[1], state[3] = state[0] + steps[i], state[1] + logs[i], state[3] + 1
+        while state[2] < levels.size and state[0] > levels[int(state[2])]:
+            out[walks, int(state[2])] = np.exp(state[1])
+            state[2] += 1
+        if state[2] == levels.size:
+            out[walks, levels.size] = state[3]
+            state[0] = state[1] = state[2] = state[3] = 0.0
+            walks += 1
+    return walks

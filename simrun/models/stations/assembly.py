@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from simrun.inputs.feeds import GapFeed
+from simrun.inputs.streams import Invertible
 from simrun.models.stations import state_kernel as state
 from simrun.models.stations.calendar_kernel import ENTRY
 from simrun.models.stations.layout import Layout
 from simrun.models.stations.routing import Fork, ShortestQueue
+from simrun.models.stations.slopes_kernel import SLOPES
 from simrun.models.stations.station import Schedule, of_class
 from simrun.models.stepper import NO_INPUT, Inputs, as_records
 
@@ -24,19 +27,23 @@ def with_room(system: state.System, size: int) -> state.System:
         "heap": np.zeros(size + 1, ENTRY),
         "agenda": np.zeros(3 * size, np.int64),
     }
+    grown["slopes"] = np.zeros((size, system.slopes.shape[1]))
     for name, array in grown.items():
         old = getattr(system, name)
-        array[: old.size] = old
+        array[: len(old)] = old
     return system._replace(**grown)
 
 
-def assemble(layout: Layout, inputs: Inputs, recorded: set[str | None]) -> state.System:
+def assemble(
+    layout: Layout, inputs: Inputs, recorded: set[str | None], tangent: tuple[str, Invertible] | None
+) -> state.System:
     """`recorded` names the stations whose visits are written down; None is the network itself."""
-    return _Assembly(layout, inputs).system(recorded)
+    return _Assembly(layout, inputs, tangent).system(recorded)
 
 
 class _Assembly:
-    def __init__(self, layout: Layout, inputs: Inputs) -> None:
+    def __init__(self, layout: Layout, inputs: Inputs, tangent: tuple[str, Invertible] | None) -> None:
+        self._tangent = tangent
         self._layout, self._inputs, self._levels = layout, inputs, layout.levels()
         self._places: dict[str | None, int] = {name: index for index, name in enumerate(layout.stations)}
         self._places[None] = state.EXIT
@@ -59,7 +66,10 @@ class _Assembly:
             as_records(state.SOURCE, sources),
             np.array(self._choices, np.int64),
             np.array(self._numbers, float),
-            *(np.zeros(0, dtype) for dtype in (state.JOB, ENTRY, np.int64)),
+            np.zeros(0, state.JOB),
+            np.zeros(0, ENTRY),
+            np.zeros((0, len(SLOPES) * bool(self._tangent))),
+            np.zeros(0, np.int64),
         )
         system = with_room(system, len(self._owners) + 4 * state.MOST_BRANCHES)
         system.jobs["station"][: len(self._owners)] = self._owners
@@ -82,10 +92,17 @@ class _Assembly:
     def _input(self, needed: object, path: str, law: Any = None) -> int:
         return self._inputs.of_law(path, law) if needed else NO_INPUT
 
+    def _slopes(self, path: str, of_times: bool = False) -> int:
+        """The input that gives the slopes of this one's values, on the same uniforms."""
+        if self._tangent is None or self._tangent[0] != path:
+            return NO_INPUT
+        feed = self._inputs.streams.open(*self._tangent)
+        return self._inputs.of_feed("@slopes", GapFeed(feed, math.inf, 1) if of_times else feed, paged=not of_times)
+
     def _sources(self) -> list[dict[str, Any]]:
         layout, inputs, sources = self._layout, self._inputs, list(self._layout.sources())
         rows: list[dict[str, Any]] = [
-            {"station": self._places[name], "kind": self._kinds[kind], "initial": count}
+            {"station": self._places[name], "kind": self._kinds[kind], "initial": count, "slope_input": NO_INPUT}
             for name, kind, count in layout.starters()
         ]
         for source in sources:
@@ -96,6 +113,7 @@ class _Assembly:
                 "feed": inputs.of_feed(source.name, source.process.open(inputs.streams, source.name, inputs.horizon)),
                 "batch_input": self._input(batch, f"{source.name}.batch", batch),
                 "kind_input": self._input(mixed, f"{source.name}.class"),
+                "slope_input": self._slopes(source.name, of_times=True),
                 "renews": all(other.process.poisson_rate() for other in sources if other is not source),
             }
             rows.append(row | self._lottery("kinds", source.shares, self._kinds))
@@ -135,6 +153,7 @@ class _Assembly:
         for key in ("service", "patience"):
             law = of_class(getattr(station, key), kind)
             row[f"{key}_input"] = self._input(law, layout.path(name, key, kind), law)
+        row["slope_input"] = self._slopes(layout.path(name, "service", kind))
         if isinstance(routing, Fork):
             row |= {"routing": state.TO_ALL, "join": self._places[routing.join]}
         elif isinstance(routing, ShortestQueue):

@@ -7,12 +7,13 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
-from simrun.inputs.streams import Streams
-from simrun.measures.columns import TIME, Chunk, Rows
+from simrun.inputs.streams import Invertible, Streams
+from simrun.measures.columns import DURATION, TIME, Chunk, Rows, slope_of
 from simrun.models.stations.assembly import assemble, with_room
 from simrun.models.stations.columns import recipes_of
 from simrun.models.stations.engine_kernel import run_engine
 from simrun.models.stations.layout import Layout
+from simrun.models.stations.slopes_kernel import SLOPE_FIELDS
 from simrun.models.stations.state_kernel import MOST_BRANCHES, RECORD_FIELDS, STATION
 from simrun.models.stepper import Inputs, Stepper
 
@@ -21,23 +22,25 @@ _OUTCOMES = ("served", "abandoned", "lost", "balked")
 
 
 class Engine(Stepper):
-    def __init__(self, layout: Layout, streams: Streams, wanted: Set[str]) -> None:
+    def __init__(
+        self, layout: Layout, streams: Streams, wanted: Set[str], tangent: tuple[str, Invertible] | None = None
+    ) -> None:
         self._layout, self._places = layout, {name: index for index, name in enumerate([*layout.stations, None])}
         self._recipes = {name: recipe for name, recipe in recipes_of(layout).items() if name in wanted}
         self._tables = {one.station: one.column.table for one in self._recipes.values() if one.column.table != TIME}
         inputs = Inputs(streams, layout.horizon)
-        self._system = assemble(layout, inputs, set(self._tables))
+        self._system = assemble(layout, inputs, set(self._tables), tangent)
         offsets = {name: field[1] for name, field in (STATION.fields or {}).items()}
+        followed = [
+            (one.station, field) for one in self._recipes.values() if one.column.table == TIME for field in one.fields
+        ]
+        followed += [(None, "slope"), (None, "next_slope")] * bool(tangent)
         watched = {
-            f"{self._places[recipe.station]}.{field}": (
-                self._places[recipe.station] * STATION.itemsize + offsets[field]
-            )
-            // 8
-            for recipe in self._recipes.values()
-            if recipe.column.table == TIME
-            for field in recipe.fields
+            f"{self._places[station]}.{field}": (self._places[station] * STATION.itemsize + offsets[field]) // 8
+            for station, field in followed
         }
-        levels, fields = self._system.stations.view(np.float64), len(RECORD_FIELDS) * bool(self._tables)
+        levels = self._system.stations.view(np.float64)
+        fields = (len(RECORD_FIELDS) + len(SLOPE_FIELDS) * bool(tangent)) * bool(self._tables)
         super().__init__(inputs, wanted, layout.horizon is not None, levels, watched, fields)
         self._can_block = layout.is_network and any(station.capacity for station in layout.stations.values())
         self.records = np.empty((len(RECORD_FIELDS), 0))
@@ -114,6 +117,14 @@ class Engine(Stepper):
                 chunk.columns[name] = make(*(levels[f"{self._places[station]}.{field}"] for field in fields))
             else:
                 chunk.columns[name] = make(*(records[RECORD_FIELDS.index(field)][rows[station]] for field in fields))
+                if self._system.slopes.size and fields[0] in SLOPE_FIELDS:
+                    chunk.columns[slope_of(name)] = records[len(RECORD_FIELDS) + SLOPE_FIELDS.index(fields[0])][
+                        rows[station]
+                    ]
+        if self._system.slopes.size:
+            stretches = levels[f"{self._places[None]}.next_slope"] - levels[f"{self._places[None]}.slope"]
+            ticks = np.bincount(np.asarray(chunk.rows[TIME].tick), stretches, chunk.ticks + 1)[: chunk.ticks]
+            chunk.columns |= {slope_of(f"@{TIME}"): stretches, slope_of(DURATION): ticks.astype(float)}
 
 
 def trace_of(layout: Layout, streams: Streams, customers: int) -> list[dict[str, Any]]:

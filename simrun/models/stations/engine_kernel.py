@@ -16,6 +16,7 @@ from simrun.models.stations.service_kernel import (
     take_from_line,
     time_next_sharer,
 )
+from simrun.models.stations.slopes_kernel import note_event, note_next_arrival
 from simrun.models.stations.state_kernel import (
     ABANDON,
     ARRIVAL,
@@ -47,7 +48,7 @@ def _begin_replication(system: System, tape: Tape) -> None:
         jobs[number].place = jobs[number].children = jobs[number].down = 0
     for station in system.stations:
         station.present = station.waiting = station.busy = station.blocked = station.sharers = 0.0
-        station.awaited = station.shift = 0
+        station.awaited, station.shift, station.next_slope = 0, 0, 0.0
         station.working = station.on_duty
         if station.shift_count:
             set_timer(system, station.shift_timer, 0.0, SHIFT)
@@ -56,6 +57,8 @@ def _begin_replication(system: System, tape: Tape) -> None:
     for index, source in enumerate(system.sources):
         source.left = source.initial
         time = 0.0 if source.initial else draw(tape, source.feed)
+        if system.slopes.size:
+            note_next_arrival(system, tape, np.uint32(index + 1))
         if time < np.inf:
             set_timer(system, np.uint32(index + 1), time, ARRIVAL)
     if not state.steady:
@@ -143,6 +146,8 @@ def run_engine(system: System, tape: Tape) -> None:
             run.paused, run.fault = 1, STUCK
         else:
             timer, kind = np.uint32(system.heap[1].job), system.heap[1].rank >> KIND_SHIFT
+            if system.slopes.size:
+                note_event(system, timer)
             pass_time(tape, system.heap[1].time)
             if kind == FINISH or kind == SHARED_FINISH:  # noqa: SIM109
                 finish(system, tape, _finisher(system, timer, kind, run.now))

@@ -9,6 +9,7 @@ import numpy as np
 from simrun.core.compiled import inlined, outlined
 from simrun.models.stations.calendar_kernel import link_after, link_last, unlink
 from simrun.models.stations.service_kernel import has_free_server, start_service
+from simrun.models.stations.slopes_kernel import WAITED, note_birth, note_entry, note_next_arrival, note_record
 from simrun.models.stations.state_kernel import (
     ABANDON,
     ABANDONED,
@@ -82,6 +83,8 @@ def arrive(system: System, tape: Tape, timer: np.uint32) -> bool:
             kind = _choose(system, tape, source.kinds, source.kinds_end, source.kind_input)
         number = new_job(system, tape, np.uint32(kind), np.uint32(0))
         job = system.jobs[number]
+        if system.slopes.size:
+            note_birth(system, number)
         state.customers += 1
         job.number = state.customers
         system.stations[system.stations.size - 1].present += 1
@@ -92,6 +95,8 @@ def arrive(system: System, tape: Tape, timer: np.uint32) -> bool:
         send(system, number, source.station if job.outcome == SERVED else EXIT)
     if not source.left:
         time = np.inf if source.initial else draw(tape, source.feed)
+        if system.slopes.size:
+            note_next_arrival(system, tape, timer)
         if time < np.inf:
             set_timer(system, timer, time, ARRIVAL)
         else:
@@ -107,6 +112,8 @@ def enter(system: System, tape: Tape, number: np.uint32) -> None:
     job.arrived, job.wait = now, np.nan
     job.service = job.left = draw(tape, visit.service_input)
     patience = draw(tape, visit.patience_input) if visit.patience_input >= 0 else np.inf
+    if system.slopes.size:
+        note_entry(system, tape, number, visit.slope_input)
     if not station.waiting and has_free_server(station):
         start_service(system, station, number, now)
         return
@@ -145,6 +152,8 @@ def release(system: System, tape: Tape, number: np.uint32, destination: int) -> 
     station = system.stations[np.uint64(index)]
     if station.recorded:
         write_record(tape, job, index, job.arrived, job.wait, job.service if job.outcome == SERVED else np.nan)
+        if system.slopes.size:
+            note_record(system, tape, number, False)
     job.waited += job.wait
     job.kind = job.next_kind
     station.present -= 1
@@ -214,6 +223,8 @@ def fork(system: System, tape: Tape, number: np.uint32) -> None:
     for choice in range(visit.routes_end - 1, visit.routes - 1, -1):
         part = new_job(system, tape, job.kind, number)
         system.jobs[part].number = job.number
+        if system.slopes.size:
+            note_birth(system, part)
         send(system, part, system.choices[choice])
 
 
@@ -227,10 +238,14 @@ def leave(system: System, tape: Tape, number: np.uint32) -> None:
         network.present -= 1
         if network.recorded:
             write_record(tape, job, system.stations.size - 1, job.born, job.waited, np.nan)
+            if system.slopes.size:
+                note_record(system, tape, number, True)
         return
     whole = system.jobs[job.parent]
     whole.children -= 1
     whole.waited += job.waited
+    if system.slopes.size:
+        system.slopes[job.parent, WAITED] += system.slopes[number, WAITED]
     whole.outcome = max(whole.outcome, job.outcome)
     if not whole.children:
         joins_too = whole.parent and whole.target == system.jobs[whole.parent].target

@@ -4,6 +4,7 @@ import numpy as np
 
 from simrun.core.compiled import inlined, outlined
 from simrun.models.stations.calendar_kernel import link_after, link_last, unlink
+from simrun.models.stations.slopes_kernel import note_start
 from simrun.models.stations.state_kernel import (
     FAILURE,
     FINISH,
@@ -69,6 +70,8 @@ def start_service(system: System, station: np.record, number: np.uint32, now: fl
         _start_sharing(system, station, number, now)
         return
     station.busy += 1
+    if system.slopes.size:
+        note_start(system, number)
     set_timer(system, number, now + job.left, FINISH)
     if station.lists_served:
         link_last(system.jobs, np.uint32(station.served + system.visits[job.station, job.kind].level), number)

@@ -36,7 +36,7 @@ JOB = _record(
 )
 STATION = _record(
     # `working` is those on duty and not broken; `virtual` is the service that each sharer has had.
-    floats="present waiting busy blocked on_duty working capacity sharers virtual updated period",
+    floats="present waiting busy blocked on_duty working capacity sharers virtual updated period slope next_slope",
     integers="discipline preempt interrupt lists_served recorded awaited levels shift shifts shift_count "
     "balking balking_count balking_input order_input uptime_input repair_input breakable",
     # The jobs that head its lists, one for each priority level, and those that hold its timers.
@@ -45,10 +45,10 @@ STATION = _record(
 # A class at a station. `routes` and `changes` start ranges of choices.
 VISIT = _record(
     integers="service_input patience_input routing routes routes_end routing_input join "
-    "changes changes_end change_input",
+    "changes changes_end change_input slope_input",
     places="level",
 )
-SOURCE = _record(integers="station kind feed batch_input kinds kinds_end kind_input initial left renews")
+SOURCE = _record(integers="station kind feed batch_input kinds kinds_end kind_input initial left renews slope_input")
 ENGINE = _record(
     floats="customers",
     integers="timers scheduled agenda fresh first_customer free started closed steady counts_arrivals step_open "
@@ -68,6 +68,8 @@ class System(NamedTuple):
     """Beside each choice, its cumulative probability; also the schedules and the chances of balking."""
     jobs: np.ndarray
     heap: np.ndarray
+    slopes: Floats
+    """Empty unless path derivatives are wanted."""
     agenda: Ints
     """A stack of what must still happen at this instant: a job moves on, or station −1 − i settles."""
 

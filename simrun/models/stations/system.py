@@ -8,9 +8,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from simrun.core.config import Positive, Text
 from simrun.core.errors import InputError
-from simrun.inputs.streams import Streams
+from simrun.inputs.streams import Invertible, Streams
+from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Column
 from simrun.models.protocols import Model, Simulation, Stability
+from simrun.models.stations import abilities
 from simrun.models.stations.columns import RESERVED, recipes_of
 from simrun.models.stations.layout import Layout
 from simrun.models.stations.station import CustomerClass, Schedule
@@ -50,6 +52,26 @@ class StationSystem(Model):
         from simrun.models.stations.engine import Engine
 
         return Engine(self.layout(), streams, wanted)
+
+    def start_with_slopes(self, streams: Streams, wanted: Set[str], tangent: tuple[str, Invertible]) -> Simulation:
+        from simrun.models.stations.engine import Engine
+
+        return Engine(self.layout(), streams, wanted, tangent)
+
+    def obstacle_to_path_derivatives(self, name: str, parts: list[Aggregate]) -> str | None:
+        return abilities.obstacle_to_path_derivatives(self.layout(), name, parts)
+
+    def random_inputs(self) -> dict[str, Any]:
+        return abilities.random_inputs(self.layout())
+
+    def obstacle_to_scores(self, name: str, parts: list[Aggregate]) -> str | None:
+        return abilities.obstacle_to_scores(self.layout(), name, parts)
+
+    def known_means(self) -> dict[str, float]:
+        return abilities.work_variables(self.layout())
+
+    def substitutes(self) -> dict[str, dict[str, str]]:
+        return {"littles_law": abilities.littles_law(self.layout())}
 
     def trace(self, streams: Streams, count: int) -> list[dict[str, Any]]:
         from simrun.models.stations.engine import trace_of

@@ -1,0 +1,51 @@
+"""Values in plain data at a dotted path, such as service.mean or estimators.0.steps."""
+
+from typing import Any
+
+from simrun.core.errors import InputError, brief, unknown
+
+_DEEPEST_PATH = 40
+
+
+def _position(items: list[Any], key: str) -> int:
+    if not (key.isascii() and key.isdecimal() and len(key) < 9 and int(key) < len(items)):
+        raise InputError(f"{brief(key)} is not a position in this list, from 0 to {len(items) - 1}")
+    return int(key)
+
+
+def _first_key(data: Any, path: str) -> tuple[str, str]:
+    """A key may hold dots itself, so the longest one that exists is taken."""
+    if not all(path.split(".")) or path.count(".") >= _DEEPEST_PATH:
+        raise InputError(f"{brief(path)} is not a path of keys, like model.servers")
+    keys = [key for key in data if f"{path}.".startswith(f"{key}.")] if isinstance(data, dict) else []
+    key = max(keys, key=len, default=path.partition(".")[0])
+    return key, path[len(key) + 1 :]
+
+
+def value_at(data: Any, path: str) -> Any:
+    key, rest = _first_key(data, path)
+    if isinstance(data, list):
+        found = data[_position(data, key)]
+    elif isinstance(data, dict) and key in data:
+        found = data[key]
+    else:
+        raise InputError(
+            unknown("key", key, data) if isinstance(data, dict) else f"{brief(data)} has no key {brief(key)}"
+        )
+    return value_at(found, rest) if rest else found
+
+
+def changed(data: Any, path: str, value: Any) -> Any:
+    """A copy of the data with the value at the path. An empty value removes the key."""
+    key, rest = _first_key(data, path)
+    if isinstance(data, list):
+        items, position = list(data), _position(data, key)
+        items[position] = changed(items[position], rest, value) if rest else value
+        return items
+    if data is not None and not isinstance(data, dict):
+        raise InputError(f"the value {brief(data)} has no key {brief(key)}; set the whole value instead")
+    mapping = dict(data or {})
+    mapping[key] = changed(mapping.get(key), rest, value) if rest else value
+    if mapping[key] is None:
+        del mapping[key]
+    return mapping

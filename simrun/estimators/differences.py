@@ -1,0 +1,49 @@
+"""One scenario's estimates less another's."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.estimators.estimate import Estimate
+from simrun.estimators.job import Outcome
+from simrun.measures.linear import Linear
+
+Method = Callable[[int, Linear, Floats], Estimate]
+
+
+def difference(base: Outcome, other: Outcome, indexes: tuple[int, int], paired_by: Method | None) -> Estimate:
+    """With common random numbers, the variance is that of the difference between the two series of influences."""
+    first, second = base.estimates[indexes[0]], other.estimates[indexes[1]]
+    linear = Linear(second.value - first.value, unseen=np.add(second.linear.unseen, np.negative(first.linear.unseen)))
+    series = _aligned(base, first, other, second) if paired_by else None
+    if paired_by and series is not None:
+        estimate = paired_by(max(base.observations, other.observations), linear, series)
+        estimate.std_error = np.where(np.isfinite(first.std_error + second.std_error), estimate.std_error, np.nan)
+        estimate.std_error *= np.sqrt(max(first.inflation, second.inflation))
+    else:
+        estimate = _welch(linear, first, second)
+    for side in (first, second):
+        for code, where in side.warnings.items():
+            estimate.warn(code, where & (code != "no_variation"))
+    return estimate
+
+
+def _welch(linear: Linear, first: Estimate, second: Estimate) -> Estimate:
+    a, b = first.std_error**2, second.std_error**2
+    with np.errstate(all="ignore"):
+        df = np.nan_to_num((a + b) ** 2 / (a**2 / first.df + b**2 / second.df), nan=1.0)
+        skewness = np.nan_to_num((second.skewness * b**1.5 - first.skewness * a**1.5) / (a + b) ** 1.5)
+    return Estimate(linear, np.sqrt(a + b), df, min(first.independent, second.independent), skewness)
+
+
+def _aligned(base: Outcome, first: Estimate, other: Outcome, second: Estimate) -> Floats | None:
+    """The difference, on the blocks of the longer run. A warm-up counts as blocks of no influence."""
+    if first.linear.influence is None or second.linear.influence is None or not (base.edges.size and other.edges.size):
+        return None
+    edges = max(base.edges, other.edges, key=lambda ends: ends[-1])
+    series = np.zeros((edges.size, first.value.size))
+    for sign, outcome, influence in ((-1, base, first.linear.influence), (1, other, second.linear.influence)):
+        middles = (outcome.edges - np.diff(outcome.edges, prepend=0) / 2)[-len(influence) :]
+        np.add.at(series, edges.searchsorted(middles), sign * influence)
+    return series

@@ -1,0 +1,52 @@
+"""The `heavy_traffic` plugin."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from simrun.core.arrays import Floats
+from simrun.core.errors import InputError
+from simrun.estimators.base import Rewrite
+from simrun.estimators.chain_methods import obstacle_to_walk, require_waiting_chain
+from simrun.estimators.job import Job, Outcome
+from simrun.estimators.regenerative import Cycles
+from simrun.measures.aggregates import Aggregate, has_gradient, read_measure, rewritten
+from simrun.measures.syntax import Name, Node, Number, call
+from simrun.models.protocols import Model
+
+
+class HeavyTraffic(Cycles):
+    """Mean waits in GI/G/1 near full load, by simulating only the error of the diffusion limit.
+
+    With Z a service less a gap and I an idle period, E[W] = −E[Z²] / 2E[Z] − E[I²] / 2E[I] (Minh and Sorli
+    1983; Glynn and Iglehart 1988, section 13, where the second 2 is missing). Only the last ratio is estimated.
+    """
+
+    type: str = "heavy_traffic"
+
+    @classmethod
+    def obstacle(cls, model: Model) -> str | None:
+        return obstacle_to_walk(model)
+
+    def stand_in(self, model: Model, measures: Mapping[str, Node]) -> tuple[Model, Rewrite]:
+        chain = require_waiting_chain(model, {})
+        (service, spread), (gap, gap_spread), walk = chain.service.moments(), chain.gaps.moments(), chain.changed()
+        limit = (spread + gap_spread + (gap - service) ** 2) / (2 * (gap - service))
+        if not limit < float("inf"):
+            raise InputError("the services or the gaps have no finite variance, so the formula does not hold", "type")
+        wait = call("-", Number(limit), read_measure("mean(idle ** 2) / mean(idle) / 2", walk.columns(), False))
+        means: dict[Node, Node] = {Name("wait"): wait, Name("sojourn"): call("+", wait, Number(service))}
+        for count, time in (("in_queue", "wait"), ("in_system", "sojourn")):
+            means[Name(count)] = call("/", means[Name(time)], Number(gap))
+
+        def by_idle_periods(part: Aggregate) -> Node:
+            if part.kind != "mean" or part.given or part.argument not in means:
+                raise InputError("it gives only the means of wait, sojourn, in_queue and in_system; use auto", "type")
+            return means[part.argument]
+
+        if any(map(has_gradient, measures.values())):
+            raise InputError("it gives no gradients; use auto", "type")
+        return walk, lambda measure: rewritten(measure, by_idle_periods)
+
+    def analyse(self, job: Job, blocks: Floats) -> Outcome:
+        outcome = super().analyse(job, blocks)
+        return replace(outcome, method=f"the idle periods of {outcome.method}")

@@ -1,0 +1,106 @@
+"""Exponential tilting: drawing from exp(θx) F(dx) / E exp(θX), with the likelihood ratio of each draw."""
+
+import math
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from simrun.core.arrays import Floats
+from simrun.core.errors import InputError
+from simrun.inputs.distributions.atomic import pick
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.distributions.catalog import Mixture
+from simrun.inputs.distributions.unbounded import Exponential, Gamma, Weibull
+
+
+class Tilted(Protocol):
+    log_mgf: float
+
+    def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
+        """Values, and the logarithms of their likelihood ratios."""
+
+
+def tilted(law: Distribution, theta: float) -> Tilted:
+    if isinstance(law, Mixture):
+        return _TiltedMixture(law, theta)
+    if isinstance(law, Gamma):
+        return _TiltedGamma(*law.shape_and_scale(), theta)
+    if isinstance(law, Exponential) or (isinstance(law, Weibull) and law.shape == 1):
+        return _TiltedGamma(1.0, law.average, theta)
+    return _TiltedCells(law, theta)
+
+
+class _TiltedGamma:
+    def __init__(self, shape: float, scale: float, theta: float) -> None:
+        self._shape, self._scale, self._theta = shape, scale / (1 - theta * scale), theta
+        self.log_mgf = -shape * math.log1p(-theta * scale)
+
+    def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
+        unit = Exponential(mean=1) if self._shape == 1 else Gamma(shape=self._shape, scale=1)
+        values = self._scale * unit.ppf(uniforms)
+        return values, self.log_mgf - self._theta * values
+
+
+def _choose(chances: Floats, uniforms: Floats) -> tuple[np.ndarray, Floats]:
+    """An index for each uniform, and a fresh uniform from what is left of it."""
+    chosen = pick(chances, uniforms)
+    return chosen, np.clip((uniforms - (np.cumsum(chances) - chances)[chosen]) / chances[chosen], 0, 1 - 2.0**-53)
+
+
+class _TiltedMixture:
+    def __init__(self, law: Mixture, theta: float) -> None:
+        self._parts = [tilted(part, theta) for _, part in law.parts()]
+        logs = np.log([weight for weight, _ in law.parts()]) + [part.log_mgf for part in self._parts]
+        self.log_mgf = float(special.logsumexp(logs))
+        self._chances = np.exp(logs - self.log_mgf)
+
+    def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
+        (chosen, rest), (values, logs) = _choose(self._chances, uniforms), np.empty((2, uniforms.size))
+        for index, part in enumerate(self._parts):
+            values[chosen == index], own = part.draw(rest[chosen == index])
+            logs[chosen == index] = own + self.log_mgf - part.log_mgf
+        return values, logs
+
+
+@cache
+def _cell_edges() -> Floats:
+    tail = np.geomspace(2.0**-52, 2.0**-6, 1500)
+    return np.unique(np.concatenate([tail, np.linspace(0, 1, 2049), 1 - tail]))
+
+
+class _TiltedCells:
+    """Any law: the tilt is held constant on narrow cells of probability. The ratio is exact however wide they are."""
+
+    def __init__(self, law: Distribution, theta: float) -> None:
+        self._law, self._starts, self._widths = law, _cell_edges()[:-1], np.diff(_cell_edges())
+        self._exponents = theta * law.ppf(np.minimum(self._starts + self._widths / 2, 1 - 2.0**-53))
+        self.log_mgf = float(special.logsumexp(self._exponents, b=self._widths))
+        self._chances = self._widths * np.exp(self._exponents - self.log_mgf)
+
+    def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
+        cells, rest = _choose(self._chances, uniforms)
+        values = self._law.ppf(np.minimum(self._starts[cells] + rest * self._widths[cells], 1 - 2.0**-53))
+        return values, self.log_mgf - self._exponents[cells]
+
+
+def cramer_root(service: Distribution, gaps: Distribution) -> float:
+    """The θ > 0 with E exp(θ(S − T)) = 1, by bisection."""
+    if service.tail_rate() == 0:
+        cause = "its tail is heavy, or not known to be light"
+        raise InputError(
+            f"the {service.type} service time has no moment generating function ({cause}), so it cannot be tilted"
+        )
+    if service.support()[1] <= gaps.support()[0]:
+        raise InputError("no service outlasts a gap, so nobody ever waits")
+
+    def is_past(theta: float) -> bool:
+        return theta >= service.tail_rate() or tilted(service, theta).log_mgf + tilted(gaps, -theta).log_mgf > 0
+
+    low, high = 0.0, 1 / gaps.average
+    while not is_past(high) and high * gaps.average < 1e12:
+        high *= 2
+    for _ in range(50):
+        low, high = (low, middle) if is_past(middle := (low + high) / 2) else (middle, high)
+    return low

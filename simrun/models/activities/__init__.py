@@ -1,0 +1,1 @@
+"""Stochastic activity networks: projects."""

@@ -1,0 +1,35 @@
+"""Longest paths, for many replications at once. Each array is activities × replications."""
+
+import numpy as np
+
+from simrun.core.arrays import Floats, Ints
+from simrun.core.compiled import kernel
+
+
+@kernel
+def forward(order: Ints, starts: Ints, before: Ints, durations: Floats, finishes: Floats, completion: Floats) -> None:
+    """Each activity's earliest finish, and the latest of them."""
+    for r in range(completion.size):
+        completion[r] = -np.inf
+    for activity in order:
+        finish, duration = finishes[activity], durations[activity]
+        for r in range(completion.size):
+            finish[r] = 0.0 if starts[activity] == starts[activity + 1] else -np.inf
+        for earlier in before[starts[activity] : starts[activity + 1]]:
+            other = finishes[earlier]
+            for r in range(completion.size):
+                finish[r] = max(finish[r], other[r])
+        for r in range(completion.size):
+            finish[r] += duration[r]
+            completion[r] = max(completion[r], finish[r])
+
+
+@kernel
+def backward(order: Ints, starts: Ints, before: Ints, durations: Floats, tails: Floats) -> None:
+    """The longest path that follows each activity. `tails` starts as zeros."""
+    for activity in order[::-1]:
+        tail, duration = tails[activity], durations[activity]
+        for earlier in before[starts[activity] : starts[activity + 1]]:
+            other = tails[earlier]
+            for r in range(tail.size):
+                other[r] = max(other[r], tail[r] + duration[r])
