@@ -1,32 +1,28 @@
 """simrun analyze"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from simrun.cli.options import AsJson
+from simrun.cli.options import AsJson, Decimal, Encoding, Sheet, TableArgument, text_option
 from simrun.cli.run import show
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
-
-
 def analyze(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file with a heading row.")],
+    file: TableArgument,
     measure: Annotated[
-        list[str] | None, _option("NAME=MEASURE", "What to estimate; repeat it.", "--measure", "-m")
+        list[str] | None, text_option("NAME=MEASURE", "What to estimate; repeat it.", "--measure", "-m")
     ] = None,
-    replication: Annotated[str | None, _option("COLUMN", "Tells the replications apart.")] = None,
+    replication: Annotated[str | None, text_option("COLUMN", "Tells the replications apart.")] = None,
     independent: Annotated[bool, typer.Option("--independent", help="Each row is a replication.")] = False,
-    weight: Annotated[str | None, _option("COLUMN", "How long each row's values held.")] = None,
-    time: Annotated[str | None, _option("COLUMN", "When each row's values began to hold.")] = None,
-    estimator: Annotated[str, _option("TYPE", "As in a spec.")] = "auto",
-    warmup: Annotated[str | None, _option("ROWS", "Rows to discard from each run, or auto.")] = None,
-    confidence: Annotated[str, _option("LEVEL", "The level of every interval.")] = "95%",
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, _option("NAME", "A code page, like cp1251.")] = None,
-    decimal: Annotated[str | None, _option("MARK", "point or comma, where the file leaves doubt.")] = None,
+    weight: Annotated[str | None, text_option("COLUMN", "How long each row's values held.")] = None,
+    time: Annotated[str | None, text_option("COLUMN", "When each row's values began to hold.")] = None,
+    estimator: Annotated[str, text_option("TYPE", "As in a spec.")] = "auto",
+    warmup: Annotated[str | None, text_option("ROWS", "Rows to discard from each run, or auto.")] = None,
+    confidence: Annotated[str, text_option("LEVEL", "The level of every interval.")] = "95%",
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
     as_json: AsJson = False,
 ) -> int:
     """Give intervals for output from any other simulator.

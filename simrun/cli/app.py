@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import simrun
-from simrun.cli import analyze, check, list_plugins, plan, run
+from simrun.cli import analyze, check, fit, list_plugins, plan, run, staff
 from simrun.cli.failures import guarded
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -14,6 +14,13 @@ app.command("run")(guarded(run.run))
 app.command("check")(guarded(check.check))
 app.command("plan")(guarded(plan.plan))
 app.command("analyze")(guarded(analyze.analyze))
+fitting = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Fit input models to data, as YAML to paste into a spec."
+)
+for command in (fit.distribution, fit.arrivals, fit.series):
+    fitting.command()(guarded(command))
+app.add_typer(fitting, name="fit")
+app.command("staff")(guarded(staff.staff))
 app.command("list")(guarded(list_plugins.list_plugins))
 
 

@@ -5,7 +5,7 @@ def list_plugins() -> int:
     """List the installed models and estimators, and the distributions."""
     from simrun.core import plugins
     from simrun.core.errors import InputError
-    from simrun.inputs.distributions.catalog import DISTRIBUTIONS
+    from simrun.inputs.distributions.catalog import DISTRIBUTION_TYPES, family_named
     from simrun.output.console import open_console, plain_table, visible
 
     console = open_console()
@@ -20,8 +20,8 @@ def list_plugins() -> int:
         console.print(table)
         console.print()
     table = plain_table(["distribution", "what it is"])
-    for name, family in DISTRIBUTIONS.items():
-        table.add_row(name, _summary(family))
+    for name in DISTRIBUTION_TYPES:
+        table.add_row(name, _summary(family_named(name)))
     console.print(table)
     return 0
 

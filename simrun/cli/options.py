@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,22 @@ Settings = Annotated[
     typer.Option("--set", metavar="PATH=VALUE", help="Change a value in the spec, like model.servers=2."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
+
+
+SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A YAML or JSON file.", readable=False)]
+WorkerCount = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Processes to use; by default one for each core.")
+]
+
+
+def text_option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+TableArgument = Annotated[str, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file with a heading row.")]
+Sheet = Annotated[str | None, text_option("NAME", "The sheet of a workbook.")]
+Encoding = Annotated[str | None, text_option("NAME", "A code page, like cp1251.")]
+Decimal = Annotated[str | None, text_option("MARK", "point or comma, where the file leaves doubt.")]
 
 
 def load_specs(paths: list[Path], settings: list[str] | None) -> list["Spec"]:

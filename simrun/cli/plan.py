@@ -2,16 +2,15 @@
 
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from simrun.cli.options import AsJson, Settings, load_specs
+from simrun.cli.options import AsJson, Settings, SpecFile, load_specs
 
 
 def plan(
-    spec: Annotated[Path, typer.Argument(metavar="SPEC", help="A YAML or JSON file.", readable=False)],
+    spec: SpecFile,
     precision: Annotated[str | None, typer.Option(metavar="SHARE", help="Like 1%; by default the spec's.")] = None,
     half_width: Annotated[str | None, typer.Option(metavar="SIZE", help="An absolute goal instead.")] = None,
     seconds: Annotated[str, typer.Option(metavar="N", help="The length of the pilot.")] = "1",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simrun.cli.failures import EXPECTATION_FAILED, report
-from simrun.cli.options import AsJson, Settings, SpecFiles, load_specs
+from simrun.cli.options import AsJson, Settings, SpecFiles, WorkerCount, load_specs
 from simrun.core.errors import RunError
 
 if TYPE_CHECKING:
@@ -19,9 +19,7 @@ def run(
     settings: Settings = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Replace the spec's seed.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write results under this folder.")] = Path("results"),
-    workers: Annotated[
-        int | None, typer.Option(min=1, max=1024, help="Processes to use; by default one for each core.")
-    ] = None,
+    workers: WorkerCount = None,
     trace: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Write the first N customers to trace.csv.")
     ] = None,

@@ -6,12 +6,26 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
+from simrun.core import units
 from simrun.core.errors import InputError, KeyPath, Problem, brief, unknown
 
 NUMBER_PATTERN = r"(?:\d+(?:_\d+)*(?:\.(?:\d+(?:_\d+)*)?)?|\.\d+)(?:[eE][-+]?\d+)?"
 _SIGNED_NUMBER = re.compile(rf"([-+]?{NUMBER_PATTERN}) *(%?)", re.ASCII)
+_DIMENSIONS = {"rate": "rate", "rates": "rate"} | dict.fromkeys(
+    ("variance", "shape", "log_mean", "log_sd", "cost", "budget")
+)
+_TEXT_KEYS = ("name", "description", "column", "after", "from", "to", "names")
 _LARGEST = 1e100  # Leaves room to square a value and sum the squares.
 
 
@@ -31,6 +45,8 @@ def parse_number(value: object) -> float:
     """A finite number, which may be written 1e6, 1_000 or 95%."""
     if isinstance(value, str) and (match := _SIGNED_NUMBER.fullmatch(value.strip())):
         value = float(match[1]) / (100 if match[2] else 1)
+    if isinstance(value, str) and units.dimension(value):
+        value = units.converted(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"must be a number, not {brief(value)}")
     if not abs(value) <= _LARGEST:
@@ -38,8 +54,20 @@ def parse_number(value: object) -> float:
     return float(value)
 
 
+def parse_plain(value: object) -> float:
+    if units.dimension(value):
+        raise InputError(f"must be a number without a unit, not {brief(value)}")
+    return parse_number(value)
+
+
+def parse_seconds(value: object) -> float:
+    """A length of real time, whatever the spec's unit."""
+    with units.measured_in("second"):
+        return parse_number(value)
+
+
 def parse_whole(value: object) -> int:
-    number = parse_number(value)
+    number = parse_plain(value)
     if not number.is_integer():
         raise InputError(f"must be a whole number, not {brief(value)}")
     return int(value) if isinstance(value, int) else int(number)
@@ -66,11 +94,13 @@ def as_list(value: object) -> object:
 Number = Annotated[float, BeforeValidator(parse_number)]
 Positive = Annotated[Number, Field(ge=1 / _LARGEST)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Probability = Annotated[Number, Field(ge=0, le=1)]
-Fraction = Annotated[Number, Field(gt=0, lt=1)]
+Probability = Annotated[float, BeforeValidator(parse_plain), Field(ge=0, le=1)]
+Fraction = Annotated[float, BeforeValidator(parse_plain), Field(gt=0, lt=1)]
+Seconds = Annotated[float, BeforeValidator(parse_seconds), Field(ge=1 / _LARGEST)]
 Whole = Annotated[int, BeforeValidator(parse_whole), Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1, le=10**15)]
 Text = Annotated[str, BeforeValidator(parse_text)]
+ExpressionText = Annotated[Text, AfterValidator(units.without_units)]
 AnyCase = BeforeValidator(lower_case)
 Numbers = Annotated[list[Number], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 
@@ -84,7 +114,7 @@ class Config(BaseModel):
     @classmethod
     def _explain_errors(cls, data: Any, handler: Callable[[Any], Self]) -> Self:
         try:
-            return handler(cls._expand(data) if isinstance(data, dict) else data)
+            return handler(cls._expand(_with_right_dimensions(data)) if isinstance(data, dict) else data)
         except ValidationError as error:
             raise InputError(_problems(error, cls)) from None
 
@@ -117,6 +147,15 @@ class Config(BaseModel):
         if set(given) not in [set(form.split()) for form in forms]:
             choices = ", or ".join(form.replace(" ", " with ") for form in forms)
             raise InputError(f"needs {choices}; it has {' and '.join(given) or 'none of these'}")
+
+
+def _with_right_dimensions(data: dict[str, Any]) -> dict[str, Any]:
+    for key, value in data.items():
+        found = {units.dimension(item) for item in (value if isinstance(value, list) else [value])} - {None}
+        if found and key not in _TEXT_KEYS and found != {_DIMENSIONS.get(key, "time")}:
+            forms = {"rate": "a rate, like 100/h", "time": "a time, like 90s", None: "a number without a unit"}
+            raise InputError(f"must be {forms[_DIMENSIONS.get(key, 'time')]}", key)
+    return data
 
 
 def sections_in(value: Any) -> Iterator[Config]:

@@ -12,9 +12,11 @@ from simrun.core.config import (
     AnyCase,
     Config,
     Count,
+    ExpressionText,
     Fraction,
     Number,
     Positive,
+    Seconds,
     Text,
     as_list,
     lower_case,
@@ -49,10 +51,16 @@ _USUAL_CYCLE = 5
 class Estimator(Config):
     type: str
     name: Text | None = Field(None, min_length=1, description="The label in the results; by default the type.")
+    measures: Annotated[list[Text] | None, BeforeValidator(as_list)] = Field(
+        None, min_length=1, description="The names of the measures that it is for; by default all."
+    )
 
     @property
     def label(self) -> str:
         return self.name or self.type
+
+    def own(self, measures: Mapping[str, Node]) -> dict[str, Node]:
+        return {name: measure for name, measure in measures.items() if name in (self.measures or measures)}
 
     def obstacle_as_set(self, model: Model) -> str | None:
         """The same as `obstacle`, where this estimator's settings can lift one."""
@@ -106,15 +114,17 @@ class SamplingEstimator(Estimator):
 
     lengths: ClassVar[tuple[str, ...]]
 
-    seconds: Positive | None = Field(None, description="Run for this much computer time.")
+    seconds: Seconds | None = Field(None, description="Run for this much computer time.")
     precision: Fraction | None = Field(None, description="Run until each half-width is this share of its estimate.")
     half_width: Positive | None = Field(None, description="Run until each half-width is this small.")
     max_steps: Count | None = Field(None, description="A cap on a run to a precision or half-width.")
-    max_seconds: Positive | None = Field(None, description="Another such cap; 60 by default.")
+    max_seconds: Seconds | None = Field(None, description="Another such cap; 60 by default.")
     variance_reduction: Annotated[list[Technique], BeforeValidator(as_list)] = Field(
         [], description="Techniques to apply."
     )
-    controls: dict[Text, Number] | None = Field(None, description="More control variates: measures with known values.")
+    controls: dict[ExpressionText, Number] | None = Field(
+        None, description="More control variates: measures with known values."
+    )
     gradient: Annotated[Literal["ipa", "likelihood_ratio", "finite_difference"] | None, AnyCase] = Field(
         None, description="The method for gradients; by default a valid one."
     )

@@ -11,7 +11,7 @@ from simrun.core.errors import InputError, Problems
 from simrun.estimators.base import Estimator, SamplingEstimator
 from simrun.estimators.gradients import Gradients
 from simrun.estimators.job import Arm
-from simrun.inputs.arrivals import ArrivalProcess
+from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.base import Distribution
 from simrun.measures.aggregates import Aggregate, aggregates_in, read_measure, rewritten
 from simrun.measures.columns import Column, ConditionalLaw, drawn

@@ -9,11 +9,11 @@ import numpy as np
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
 from simrun.estimators.job import Arm
-from simrun.inputs.arrivals import ArrivalProcess
+from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.atomic import Atomic, pick
 from simrun.inputs.distributions.base import Distribution
 from simrun.measures import rowwise
-from simrun.measures.aggregates import Aggregate, Parameter, aggregates_in, rewritten
+from simrun.measures.aggregates import EACH, Aggregate, Parameter, aggregates_in, rewritten
 from simrun.measures.columns import drawn
 from simrun.measures.syntax import Call, Node, Number, call, walk
 from simrun.measures.views import Score, View
@@ -101,7 +101,13 @@ class Gradients:
         for part in parts:
             calls = [node for node in walk(part.argument) if isinstance(node, Call)]
             jumps = any(rowwise.is_condition(node) or node.function in _JUMPING for node in calls)
-            if jumps or part.given or part.is_curve or part.kind == "quantile":
+            if (
+                jumps
+                or part.given
+                or any(name.startswith(EACH) for name in part.needs)
+                or part.is_curve
+                or part.kind == "quantile"
+            ):
                 return "an indicator jumps as the parameter moves, and its path derivative misses that"
         if not isinstance(self._model, GivesPathDerivatives):
             return "the model gives no path derivatives"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Set
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from simrun.estimators.estimate import Estimate
 from simrun.estimators.regeneration import Regeneration
 from simrun.inputs.streams import Invertible, Streams
 from simrun.measures.plan import Plan
+from simrun.models.derived import with_derived
 from simrun.models.protocols import GivesPathDerivatives, Model, Simulation
 
 Task = TypeVar("Task")
@@ -45,7 +47,7 @@ class Job:
         model, tangent = self.arms[arm] if arm else Arm(self.model)
         if tangent and isinstance(model, GivesPathDerivatives):
             return model.start_with_slopes(streams, wanted, tangent)
-        return model.start(streams, wanted)
+        return with_derived(model, wanted, partial(model.start, streams))
 
     def halved(self, length: int | None) -> int | None:
         """The observations in a run of this length, of which antithetic twins take half."""

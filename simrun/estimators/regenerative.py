@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import AnyCase, Count, Positive, Text
+from simrun.core.config import AnyCase, Count, ExpressionText, Positive
 from simrun.core.errors import InputError, Problems
 from simrun.estimators.analysis import estimate_all
 from simrun.estimators.base import SamplingEstimator
@@ -110,7 +110,9 @@ class Regenerative(Cycles):
         "crane_iglehart", description="Crane and Iglehart's is for ratios; other measures get delta."
     )
 
-    when: Text | None = Field(None, description="A condition at which the model starts afresh, like state == 3.")
+    when: ExpressionText | None = Field(
+        None, description="A condition at which the model starts afresh, like state == 3."
+    )
     method: ChainMethod | None = Field(None, description="For GI/G/1 waits: {type, level, tolerance}.")
 
     def obstacle_as_set(self, model: Model) -> str | None:

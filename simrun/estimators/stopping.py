@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -16,15 +17,16 @@ from simrun.measures.terms import OBSERVATIONS
 
 Analysis = Callable[[Floats], Outcome]
 
-_LEAST_CONFIRMATION, _MOST_CONFIRMATION = 1.15, 3.0
+_CONFIRMATION = 1.15
+_MOST_WIDENING = 0.05
 _FASTEST_GROWTH = 4
-USUAL_OVERSHOOT = 1.5
+USUAL_OVERSHOOT = 1.55
 """A sequential run over the run that a known variance would need, as the coverage suite measures it."""
 
 
 def finish(sampler: Tallied, analyse: Analysis) -> Outcome:
     outcome = analyse(sampler.blocks.sums)
-    outcome.steps, outcome.observations = sampler.steps, sampler.count
+    outcome.steps, outcome.observations = int(sampler.steps), int(sampler.count)
     outcome.edges = np.cumsum(sampler.blocks.sums[:, OBSERVATIONS])
     return outcome
 
@@ -33,6 +35,7 @@ def run_open_ended(
     estimator: SamplingEstimator, job: Job, sampler: Sampler, analyse: Analysis, workplace: Workplace, least: int
 ) -> Outcome:
     """Run for `seconds`, or to a precision. `least` observations come before the first look."""
+    analyse = analyse if estimator.seconds else partial(_widened, analyse)
     if job.length:
         sampler.extend(job.length, workplace.report)
         return finish(sampler, analyse)
@@ -53,9 +56,9 @@ def run_open_ended(
             return outcome
         if shortfall <= 1:
             was_met = True
-            target = needed = sampler.count * _confirmation(job, outcome)
+            target = needed = sampler.count * _CONFIRMATION
         else:
-            needed = sampler.count * shortfall * (1 if was_met else _LEAST_CONFIRMATION)
+            needed = sampler.count * shortfall * (1 if was_met else _CONFIRMATION)
             target = ladder(sampler.count * min(max(0.6 * shortfall, 1), _FASTEST_GROWTH))
     outcome = finish(sampler, analyse)
     for estimate, shortfall in zip(outcome.estimates, _shortfalls(estimator, job, outcome), strict=True):
@@ -66,20 +69,17 @@ def run_open_ended(
     return outcome
 
 
-def _confirmation(job: Job, outcome: Outcome) -> float:
-    """How many times longer to run once the goal is first met, before it must be met again.
+def _widened(analyse: Analysis, blocks: Floats) -> Outcome:
+    """Allow for the run's choosing when to stop.
 
-    A run first meets its goal most often after a calm stretch, where the estimate and its variance are
-    both too low. Fresh data dilute that stretch, and the more skewed the estimate, the more is needed.
-    A curve's tails are always skewed, so it is judged at its least certain point.
+    It stops soonest after a calm stretch, when the variance looks low. That matters as far as the
+    variance is uncertain, which few degrees of freedom and a skewed estimate both show.
     """
-    skews = [0.0]
-    for measure, estimate in zip(job.plan.measures, outcome.estimates, strict=True):
-        if not measure.is_aside and np.isfinite(estimate.std_error).all():
-            skews.append(
-                abs(np.broadcast_to(estimate.sample_skewness, estimate.value.shape)[estimate.std_error.argmax()])
-            )
-    return float(np.clip(1 + 110 * max(skews) ** 3, _LEAST_CONFIRMATION, _MOST_CONFIRMATION))
+    outcome = analyse(blocks)
+    for estimate in outcome.estimates:
+        factor = 1 + np.minimum(0.3 * np.abs(estimate.sample_skewness) + 1.5 / np.asarray(estimate.df), _MOST_WIDENING)
+        estimate.std_error = estimate.std_error * factor
+    return outcome
 
 
 def _shortfalls(estimator: SamplingEstimator, job: Job, outcome: Outcome) -> list[float]:
@@ -93,7 +93,9 @@ def shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: floa
         return 0.0  # No length will help.
     lower, upper = estimate.bounds(confidence)
     sizes, half_widths = np.abs(estimate.value), (upper - lower) / 2
-    unseen = np.broadcast_to(np.not_equal(estimate.linear.unseen, 0), sizes.shape)
+    # A point that never had data, or never saw its event, does not hold up the others.
+    unseen = np.not_equal(estimate.linear.unseen, 0) | np.isnan(sizes)
+    sizes = np.nan_to_num(sizes)
     if sizes.size > 1 and not unseen.all():
         half_widths = half_widths[~unseen]
     if not np.isfinite(half_widths).all():

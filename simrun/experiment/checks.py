@@ -25,7 +25,8 @@ def check_rows(finished: Finished, rows: list[Row], expectations: Expectations) 
     names = finished.run.scenario, finished.run.estimator.label
     for (scenario, measure), points in expectations.items():
         for at, expected in points.items():
-            if scenario == names[0] and (measure, at) not in estimated:
+            asked = measure in (finished.run.estimator.measures or [measure])
+            if scenario == names[0] and asked and (measure, at) not in estimated:
                 value = None if expected.value == "exact" else expected.value
                 checks.append(Check(*names, measure, at, value, None, None, None, False, "inconclusive"))
     return checks

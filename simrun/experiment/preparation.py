@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Set
 from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -14,6 +15,7 @@ from simrun.measures.aggregates import aggregates_in
 from simrun.measures.columns import DRAWS, STEPS, Chunk
 from simrun.measures.plan import Plan, Planner, needs_pilot, with_grid
 from simrun.measures.syntax import Node
+from simrun.models.derived import with_derived
 from simrun.models.protocols import Model
 from simrun.spec.schema import Scenario, Spec
 
@@ -75,10 +77,10 @@ def _prepare_scenario(spec: Spec, scenario: Scenario, streams: Streams, grids: d
             measures[name] = grids.setdefault(name, with_grid(measure, columns, pilot.chunks))
     runs = []
     for estimator, length in zip(spec.estimators, lengths, strict=True):
-        found = design(estimator, model, measures)
+        found = design(estimator, model, estimator.own(measures))
         own = found.arms[0].model
         piloted = {name for name, measure in scenario.measures.items() if needs_pilot(measure, laws)}
-        plan = _plan(found, measures, piloted, pilot, length)
+        plan = _plan(found, estimator.own(measures), piloted, pilot, length)
         cost = per_tick if own is model else _glance(own, streams, set())[1]
         job = Job(own, plan, streams, spec.settings.confidence, cost, arms=found.arms)
         job = estimator.prepare(replace(job, antithetic="antithetic" in estimator.techniques))
@@ -133,7 +135,10 @@ def _simulate(
     model: Model, streams: Streams, wanted: Set[str], ticks: int, chunks: int = _MOST_PILOT_CHUNKS, enough: bool = False
 ) -> Pilot:
     """With `enough`, whole chunks are taken until there are at least so many ticks."""
-    started, simulation = perf_counter(), model.start(streams.for_purpose(Purpose.PILOT), wanted)
+    started, simulation = (
+        perf_counter(),
+        with_derived(model, wanted, partial(model.start, streams.for_purpose(Purpose.PILOT))),
+    )
     pilot = Pilot([])
     while ticks > 0 and len(pilot.chunks) < chunks:
         pilot.chunks.append(chunk := simulation.advance(2000 if enough else ticks))

@@ -86,6 +86,24 @@ class Gain:
 
 
 @dataclass
+class Uncertainty:
+    """An estimate's error, split between the simulation and the data; the interval allows for both."""
+
+    scenario: str
+    estimator: str
+    measure: str
+    at: float | None
+    estimate: float | None
+    simulation_std_error: float | None
+    resamples: int
+    unstable: int
+    data_std_error: float | None = None
+    data_share: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+
+@dataclass
 class Selection:
     measure: str
     goal: str
@@ -135,6 +153,7 @@ class Result:
     runs: list[RunNote] = field(default_factory=list)
     trials: list[Trials] = field(default_factory=list)
     gains: list[Gain] = field(default_factory=list)
+    input_uncertainty: list[Uncertainty] = field(default_factory=list)
     selection: Selection | None = None
     trace: list[dict[str, Any]] = field(default_factory=list)
 
@@ -144,6 +163,6 @@ class Result:
 
     def as_json(self) -> dict[str, Any]:
         head = {key: getattr(self, key) for key in ("name", "status", "spec", "provenance")}
-        lists = ("estimates", "differences", "checks", "runs", "gains")
+        lists = ("estimates", "differences", "checks", "runs", "gains", "input_uncertainty")
         body = {key: list(map(asdict, getattr(self, key))) for key in lists}
         return {"format": FORMAT, **head, **body, "selection": self.selection and asdict(self.selection)}

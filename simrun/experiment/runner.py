@@ -6,6 +6,7 @@ from functools import partial
 from simrun.experiment.checks import check_rows
 from simrun.experiment.comparison import add_difference_truths, differences, equalized, gains
 from simrun.experiment.coverage import add_coverage, run_trials
+from simrun.experiment.input_uncertainty import split_error
 from simrun.experiment.preparation import Run, prepare
 from simrun.experiment.provenance import provenance
 from simrun.experiment.result import Result, Row
@@ -39,6 +40,8 @@ def _fill(result: Result, spec: Spec, workers: Workers) -> None:
     if spec.settings.select:
         workers.progress.start("selecting")
         result.selection = select_best(groups[0], spec.settings.select, workers)
+    for one in groups[0] if spec.settings.input_uncertainty else ():
+        result.input_uncertainty += split_error(spec, one, rows[id(one)], workers)
     studies = []
     for group, others in zip(groups, compared, strict=True) if spec.settings.coverage else ():
         trials = run_trials(group, [rows[id(one)] for one in group] + others, spec.settings.trials, workers)

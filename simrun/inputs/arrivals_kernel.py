@@ -42,14 +42,14 @@ def accumulate_gaps(gaps: Floats, states: np.ndarray) -> int:
 
 @kernel
 def invert_intensity(
-    gaps: Floats, read: int, written: int, passes: Floats, length: float, growth: float, states: np.ndarray
+    gaps: Floats, read: int, written: int, passes: Floats, length: float, growth: float, every: int, states: np.ndarray
 ) -> tuple[int, int, int]:
     """Overwrite unit exponentials with the times of a piecewise Poisson process, until they or the passes run out.
 
     Returns the new places to read and write, and the passes used up.
     """
     state, row, periods = states[0], 0, passes.shape[1]
-    scale = growth ** (state.period // periods)
+    scale = growth ** (state.period // periods // every)
     while read < gaps.size and row < passes.shape[0]:
         rate = passes[row, state.period % periods] * scale
         if gaps[read] < rate * length - state.clock:
@@ -60,7 +60,7 @@ def invert_intensity(
             state.period, state.clock, time = state.period + 1, 0.0, (state.period + 1) * length
             if time < state.horizon:
                 if state.period % periods == 0:
-                    row, scale = row + 1, growth ** (state.period // periods)
+                    row, scale = row + 1, growth ** (state.period // periods // every)
                 continue
         gaps[written], written = time if time < state.horizon else np.inf, written + 1
         state.read, read = state.read + 1, read + 1

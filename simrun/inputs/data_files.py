@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,7 +14,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config, Text, lower_case
+from simrun.core.config import Config, Text, Whole, lower_case
 from simrun.core.errors import InputError
 from simrun.inputs.tables.table import TableFile, open_table
 
@@ -91,14 +92,39 @@ class FileColumn(TableOptions):
     file: DataFile | None = None
     column: Text | None = Field(None, description="A file with one column need not name it.")
 
-    def read_numbers(self) -> Floats:
-        """The numbers in the column, without its empty cells."""
-        table = self.open_table(Path(self.file or ""))
-        if self.column is None and len(table.names) > 1:
-            raise InputError(f"is required, as the file has several: {', '.join(table.names)}", "column")
-        name = self.column or table.names[0]
-        values = table.read([name])[name]
-        values = values[~np.isnan(values)]
-        if not values.size:
-            raise InputError(f"column {name!r} of {self.file} holds no numbers")
-        return values
+    resample: Whole | None = Field(None, description="Use the bootstrap resample of the rows that has this number.")
+
+    def read_numbers(self, keep_empty: bool = False, block: int = 1) -> Floats:
+        """The numbers in the column. A resample keeps runs of `block` rows together."""
+        path = Path(self.file or "")
+        options = TableOptions(sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
+        values = _read_column(options, path, self.column, file_hash(path))
+        if self.resample is not None:
+            starts = np.random.Generator(np.random.SFC64([self.resample, values.size])).integers(
+                values.size, size=values.size // block + 1
+            )
+            values = values[(starts[:, None] + np.arange(min(block, values.size))).ravel()[: values.size] % values.size]
+        return values if keep_empty else values[~np.isnan(values)]
+
+
+@lru_cache(maxsize=32)
+def _read_column(options: TableOptions, path: Path, column: str | None, digest: str) -> Floats:
+    """Scenarios and resamples read the same column again and again."""
+    table = options.open_table(path)
+    name = column or table.only_column("column")
+    values = table.read([name])[name]
+    if np.isnan(values).all():
+        raise InputError(f"column {name!r} of {path} holds no numbers")
+    values.flags.writeable = False
+    return values
+
+
+def bootstrapped(data: Any, number: int) -> Any:
+    """A model's data, with each input that resamples a file reading this resample of it."""
+    if isinstance(data, list):
+        return [bootstrapped(item, number) for item in data]
+    if not isinstance(data, dict):
+        return data
+    if data.get("type") in ("empirical", "records") and "file" in data:
+        return data | {"resample": number}
+    return {key: bootstrapped(value, number) for key, value in data.items()}

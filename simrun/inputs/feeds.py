@@ -35,11 +35,14 @@ class GapFeed(_FromGaps):
 
 
 class PiecewiseFeed(_FromGaps):
-    """`passes` gives rows of rates, one for each pass through the periods. Pass k is scaled by (1 + trend)^k."""
+    """`passes` gives rows of rates, one for each pass through the periods. `shape` is a period's length, a
+    factor of growth, and the passes between its steps."""
 
-    def __init__(self, passes: Feed, period: float, trend: float, horizon: float, streams: Streams, name: str) -> None:
+    def __init__(
+        self, passes: Feed, shape: tuple[float, float, int], horizon: float, streams: Streams, name: str
+    ) -> None:
         super().__init__(streams.open(name, Exponential(mean=1)), horizon, streams.stride)
-        self._passes, self._shape, self._unread = passes, (period, 1 + trend), np.empty((0, 0))
+        self._passes, self._shape, self._unread = passes, shape, np.empty((0, 0))
 
     def _convert(self, gaps: Floats) -> Floats:
         read = written = 0

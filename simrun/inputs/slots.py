@@ -1,5 +1,7 @@
 """Inputs that give one value for each slot of an arrival feed."""
 
+from typing import Any
+
 import numpy as np
 
 from simrun.core.arrays import Floats
@@ -12,11 +14,31 @@ class SlotInput:
     """Each replication's values start on a new page of the stream."""
 
     def __init__(self, streams: Streams, name: str, law: Distribution | None = None) -> None:
-        self._stream, self._stride, self._position = streams.open(name, law), streams.stride, 0
+        base = getattr(law, "base", law)
+        self._days = None if base is law else _Days(streams, name, law)
+        self._stream, self._stride, self._position = streams.open(name, base), streams.stride, 0
 
     def at(self, times: Floats) -> Floats:
+        return self._values(times) * self._days.effects(times) if self._days else self._values(times)
+
+    def _values(self, times: Floats) -> Floats:
         if self._stride == 1:
             return self._stream.take(times.size)
         places, start = np.empty(times.size, np.int64), self._position
         self._position = number_slots(times, start, self._stride, places)
         return self._stream.take(self._position - start)[places - start]
+
+
+class _Days:
+    """Holds the effect that was drawn for the first slot of each day."""
+
+    def __init__(self, streams: Streams, name: str, daily: Any) -> None:
+        self._draws, self._period = SlotInput(streams, daily.effect_name(name), daily.effect), daily.period or np.inf
+        self._day, self._effect = -1.0, 1.0
+
+    def effects(self, times: Floats) -> Floats:
+        days = np.append(self._day, np.where(times < np.inf, np.floor(np.minimum(times, 1e300) / self._period), -1))
+        firsts = np.maximum.accumulate(np.append(0, np.diff(days) != 0) * np.arange(days.size))
+        effects = np.append(self._effect, self._draws.at(times))[firsts]
+        self._day, self._effect = days[-1], effects[-1]
+        return effects[1:]

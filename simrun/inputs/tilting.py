@@ -9,7 +9,7 @@ from scipy import special
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
-from simrun.inputs.distributions.atomic import pick
+from simrun.inputs.distributions.atomic import pick_with_rest
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import Mixture
 from simrun.inputs.distributions.unbounded import Exponential, Gamma, Weibull
@@ -43,12 +43,6 @@ class _TiltedGamma:
         return values, self.log_mgf - self._theta * values
 
 
-def _choose(chances: Floats, uniforms: Floats) -> tuple[np.ndarray, Floats]:
-    """An index for each uniform, and a fresh uniform from what is left of it."""
-    chosen = pick(chances, uniforms)
-    return chosen, np.clip((uniforms - (np.cumsum(chances) - chances)[chosen]) / chances[chosen], 0, 1 - 2.0**-53)
-
-
 class _TiltedMixture:
     def __init__(self, law: Mixture, theta: float) -> None:
         self._parts = [tilted(part, theta) for _, part in law.parts()]
@@ -57,7 +51,7 @@ class _TiltedMixture:
         self._chances = np.exp(logs - self.log_mgf)
 
     def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
-        (chosen, rest), (values, logs) = _choose(self._chances, uniforms), np.empty((2, uniforms.size))
+        (chosen, rest), (values, logs) = pick_with_rest(self._chances, uniforms), np.empty((2, uniforms.size))
         for index, part in enumerate(self._parts):
             values[chosen == index], own = part.draw(rest[chosen == index])
             logs[chosen == index] = own + self.log_mgf - part.log_mgf
@@ -80,7 +74,7 @@ class _TiltedCells:
         self._chances = self._widths * np.exp(self._exponents - self.log_mgf)
 
     def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
-        cells, rest = _choose(self._chances, uniforms)
+        cells, rest = pick_with_rest(self._chances, uniforms)
         values = self._law.ppf(np.minimum(self._starts[cells] + rest * self._widths[cells], 1 - 2.0**-53))
         return values, self.log_mgf - self._exponents[cells]
 

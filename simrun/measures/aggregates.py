@@ -1,13 +1,15 @@
 """A measure's meaning: arithmetic on aggregates, checked against a model's columns."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from simrun.core.errors import InputError, unknown
 from simrun.measures import rowwise
-from simrun.measures.columns import TICK, Column
+from simrun.measures.columns import CLOCK, TICK, TIME, Column
 from simrun.measures.linear import SMOOTH
-from simrun.measures.syntax import Call, Name, Node, Number, call, names_in, parse, walk
+from simrun.measures.syntax import Call, Name, Node, Number, call, names_in, parse, walk, written
 from simrun.measures.views import PLAIN, View
 
 # Each aggregate, with the key that may also be given as its second argument.
@@ -16,6 +18,9 @@ AGGREGATES = {
     **{"quantile": "p", "cdf": "at", "density": "at"},
 }
 MOST_POINTS = 500
+EACH = "@each:"
+"""Followed by a measure, it names the column of that measure's value in each replication."""
+_SUMS = ("mean", "prob", "total", "rate")
 
 
 @dataclass(frozen=True)
@@ -29,10 +34,15 @@ class Aggregate(Node):
     at: tuple[float, ...] | None = None
     p: float | None = None
     view: View = PLAIN
+    every: float | None = None
+    """The length of a period; `at` then holds the periods' starts."""
+    cycle: float | None = None
+    span: float = 0.0
+    """The cycle or the horizon, which the periods cover."""
 
     @property
     def is_curve(self) -> bool:
-        return self.kind in ("cdf", "density")
+        return self.kind in ("cdf", "density") or self.every is not None
 
     @property
     def needs(self) -> list[str]:
@@ -41,7 +51,7 @@ class Aggregate(Node):
     def column(self, columns: Mapping[str, Column]) -> Column:
         """What is known of the argument's values."""
         if isinstance(self.argument, Name):
-            return columns[self.argument.text]
+            return columns.get(self.argument.text, Column(self.table, ""))
         if rowwise.is_condition(self.argument):
             return Column(self.table, "", (0, 1), discrete=True, flag=True)
         return Column(self.table, "")
@@ -68,8 +78,12 @@ def rewritten(measure: Node, change: Callable[[Aggregate], Node]) -> Node:
     return change(measure) if isinstance(measure, Aggregate) else measure
 
 
-def read_measure(text: str, columns: Mapping[str, Column], terminating: bool) -> Node:
-    measure = _read(parse(text), columns)
+def read_measure(text: str, columns: Mapping[str, Column], terminating: bool, horizon: float | None = None) -> Node:
+    tree, inner = parse(text), dict[str, Column]()
+    tree = _with_inner_columns(tree, columns, inner, terminating)
+    measure = rewritten(
+        _read(tree, {**columns, **inner} if inner else columns), partial(_with_periods, columns, horizon, terminating)
+    )
     found = aggregates_in(measure)
     if not found:
         raise InputError(f"a measure needs an aggregate: one of {', '.join(AGGREGATES)}")
@@ -78,6 +92,48 @@ def read_measure(text: str, columns: Mapping[str, Column], terminating: bool) ->
     if len({part.at for part in found if part.is_curve}) > 1:
         raise InputError("the curves in one measure need the same at=")
     return measure
+
+
+def _with_inner_columns(node: Node, columns: Mapping[str, Column], inner: dict[str, Column], terminating: bool) -> Node:
+    """Replace each(MEASURE) by a column, which is noted in `inner`."""
+    if not isinstance(node, Call):
+        return node
+    if node.function != "each":
+        change = partial(_with_inner_columns, columns=columns, inner=inner, terminating=terminating)
+        return Call(
+            node.function, tuple(map(change, node.arguments)), tuple((key, change(one)) for key, one in node.keywords)
+        )
+    if not terminating or len(node.arguments) != 1 or node.keywords:
+        raise InputError("each() takes one measure, and needs a model with replications")
+    measure = _read(node.arguments[0], columns)
+    parts = aggregates_in(measure)
+    if not parts or has_gradient(measure) or any(part.kind not in _SUMS or part.every for part in parts):
+        raise InputError(f"each() takes arithmetic on {', '.join(_SUMS)}")
+    inner[name := EACH + written(node.arguments[0])] = Column(TICK, "")
+    return Name(name)
+
+
+def clock_of(table: str, columns: Mapping[str, Column]) -> str | None:
+    """The column that says when each row of a table happened."""
+    arrivals = (name for name, column in columns.items() if column.table == table and name.endswith("arrival_time"))
+    return CLOCK if table == TIME else next(arrivals, None)
+
+
+def _with_periods(
+    columns: Mapping[str, Column], horizon: float | None, terminating: bool, part: Aggregate
+) -> Aggregate:
+    if part.every is None:
+        return part
+    if clock_of(part.table, columns) is None:
+        raise InputError("every= needs a column of customers or over time")
+    if (span := part.cycle or horizon) is None or (part.cycle and terminating and part.kind == "rate"):
+        raise InputError("every= needs a horizon, or in steady state a cycle=, such as the length of a day")
+    if not 0 < part.every <= span <= MOST_POINTS * part.every or (
+        part.cycle and abs(math.remainder(span, part.every)) > 1e-9 * span
+    ):
+        raise InputError(f"every= must cut {span:g} into from 1 to {MOST_POINTS} periods, and a cycle evenly")
+    starts = tuple(float(f"{k * part.every:.12g}") for k in range(math.ceil(span / part.every - 1e-9)))
+    return replace(part, at=starts, span=span)
 
 
 def _read(node: Node, columns: Mapping[str, Column]) -> Node:
@@ -110,16 +166,18 @@ def _read_gradient(node: Call, columns: Mapping[str, Column]) -> Node:
 
 def _read_aggregate(node: Call, columns: Mapping[str, Column]) -> Node:
     kind, second, keywords = node.function, AGGREGATES[node.function], dict(node.keywords)
+    allowed = ["given", *([second] if second else ["every", "cycle"] if kind in _SUMS else [])]
     for key in keywords:
-        if key not in ("given", second):
-            raise InputError(unknown(f"argument of {kind}()", key, filter(None, ("given", second))))
+        if key not in allowed or (key == "cycle" and "every" not in keywords):
+            raise InputError(unknown(f"argument of {kind}()", key, (name for name in allowed if name != key)))
     if second and len(node.arguments) == 2 and second not in keywords:
         keywords[second] = node.arguments[1]
     elif len(node.arguments) != 1:
         raise InputError(f"{kind}() takes one expression{f' and {second}' if second else ''}, then given=")
     argument, given = node.arguments[0], keywords.get("given")
     aggregate = Aggregate(kind, argument, _table_of(columns, argument, given), given)
-    column = aggregate.column(columns)
+    every, cycle = (rowwise.constant(keywords[key], key) if key in keywords else None for key in ("every", "cycle"))
+    aggregate, column = replace(aggregate, every=every, cycle=cycle), aggregate.column(columns)
     if kind == "prob" and not column.flag:
         # A number counts as true where it is not zero.
         return replace(aggregate, kind="mean", argument=call("!=", argument, Number(0)))
@@ -142,7 +200,7 @@ def _read_aggregate(node: Call, columns: Mapping[str, Column]) -> Node:
 def _table_of(columns: Mapping[str, Column], argument: Node, given: Node | None) -> str:
     for part in filter(None, (argument, given)):
         if any(isinstance(inner, Call) and inner.function in AGGREGATES for inner in walk(part)):
-            raise InputError("an aggregate cannot hold another aggregate")
+            raise InputError("an aggregate cannot hold another aggregate, but for each(...) of a replication")
         rowwise.check(part, columns)
     tables = {columns[name].table: name for name in names_in(argument, given)}
     if not tables:

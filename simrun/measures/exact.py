@@ -67,6 +67,8 @@ class Exact:
         return value if np.isfinite(value).all() else None
 
     def _aggregate(self, aggregate: Aggregate) -> Floats | float:
+        if aggregate.every:
+            raise _Unknown
         law = self._law(aggregate)
         if aggregate.kind in ("rate", "total"):
             span = 1.0 if aggregate.kind == "rate" else _known(self.horizon)

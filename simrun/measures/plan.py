@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from simrun.core.arrays import Floats
-from simrun.measures.aggregates import Aggregate, aggregates_in, rewritten
+from simrun.core.arrays import Floats, Ints
+from simrun.measures.aggregates import Aggregate, aggregates_in, clock_of, rewritten
 from simrun.measures.columns import DURATION, TICK, Chunk, Column, ConditionalLaw
 from simrun.measures.linear import Linear, combine
+from simrun.measures.periods import ByPeriod
 from simrun.measures.pilot import Sample
 from simrun.measures.quantiles import Quantile, choose_knots
 from simrun.measures.readers import Ratio, Reader, Variance
@@ -107,6 +109,8 @@ class Planner:
 
     def _reader(self, aggregate: Aggregate) -> Reader:
         column = aggregate.column(self._columns)
+        if aggregate.every:
+            return self._by_period(aggregate, aggregate.every, column)
         if aggregate.is_curve:
             return self._curve(aggregate, column)
         if aggregate.kind == "quantile":
@@ -120,12 +124,33 @@ class Planner:
         first = self._sum(aggregate, aggregate.argument)
         if aggregate.kind == "mean":
             return Ratio(np.array([first]), first + 1, limits=column.support, of_events=column.flag)
+        return self._per_run(aggregate, np.array([first]), column)
+
+    def _per_run(self, aggregate: Aggregate, sums: Ints, column: Column, scale: Floats | float = 1.0) -> Reader:
+        """A total or a rate."""
         per = OBSERVATIONS
         if aggregate.kind == "rate" or aggregate.view.score:
             # The weight beside the sum of durations is the number of replications.
             per = self._terms.place(Sum(TICK, Name(DURATION), view=aggregate.view)) + (aggregate.kind == "total")
         limits = (0 if column.support[0] >= 0 else -math.inf, math.inf)
-        return Ratio(np.array([first]), per, limits=limits, of_events=column.flag)
+        return Ratio(sums, per, scale=scale, limits=limits, of_events=column.flag)
+
+    def _by_period(self, part: Aggregate, every: float, column: Column) -> Reader:
+        starts, clock = np.array(part.at), str(clock_of(part.table, self._columns))
+        periods: dict[str, Any] = {
+            "clock": clock,
+            "every": every,
+            "count": starts.size,
+            "cycle": part.cycle or math.inf,
+        }
+        sums = self._terms.place(ByPeriod(part.table, part.argument, part.given, part.view, **periods)) + np.arange(
+            starts.size
+        )
+        if part.kind == "mean":
+            return Ratio(sums, sums + starts.size, limits=column.support, of_events=column.flag)
+        return self._per_run(
+            part, sums, column, part.span / np.minimum(every, part.span - starts) if part.kind == "rate" else 1.0
+        )
 
     def _sum(self, aggregate: Aggregate, argument: Node) -> int:
         return self._terms.place(Sum(aggregate.table, argument, aggregate.given, aggregate.view))

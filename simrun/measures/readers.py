@@ -31,7 +31,7 @@ class Ratio(Reader):
     """scale × (S[plus] − S[minus]) / S[denominator]."""
 
     plus: Ints
-    denominator: int
+    denominator: Ints | int
     minus: Ints | None = None
     scale: Any = 1.0
     limits: tuple[float, float] = (-math.inf, math.inf)
@@ -42,12 +42,12 @@ class Ratio(Reader):
         return sums[..., self.plus] if self.minus is None else sums[..., self.plus] - sums[..., self.minus]
 
     def read(self, totals: Floats, blocks: Floats | None) -> Linear:
-        whole = totals[..., self.denominator, None]
+        whole = totals[..., np.atleast_1d(self.denominator)]
         ratio = self._numerator(totals) / whole
         value = self.scale * ratio
         if blocks is None:
             return Linear(value)
-        above, below = self._numerator(blocks), blocks[:, self.denominator, None]
+        above, below = self._numerator(blocks), blocks[:, np.atleast_1d(self.denominator)]
         influence = self.scale * _without_rounding_noise(above - ratio * below, above) / whole
         shares = below / whole - blocks[:, OBSERVATIONS, None] / totals[OBSERVATIONS]
         events, unseen = self._events(value, above, below) if np.any(self.of_events) else (math.inf, 0.0)
@@ -58,7 +58,7 @@ class Ratio(Reader):
         is_probability = self.limits == (0, 1)
         avoided = np.count_nonzero(above < below * (1 - 1e-12), axis=0) if is_probability else math.inf
         # A count or a density has no natural ceiling; its peak, or else one, stands in.
-        reach = 1.0 if is_probability else float(np.max(value)) or 1.0
+        reach = 1.0 if is_probability else float(np.max(np.nan_to_num(value))) or 1.0
         unseen = reach * ((seen == 0).astype(float) - (avoided == 0))
         return np.where(self.of_events, np.minimum(seen, avoided), math.inf), unseen * self.of_events
 

@@ -45,3 +45,31 @@ def add_cumulative(values: Floats, weights: Floats, ends: Ints, knots: Floats, o
         for knot in range(knots.size):
             row[knot + 1] += row[knot]
         start = ends[block]
+
+
+@kernel
+def add_by_period(
+    values: Floats,
+    times: Floats,
+    lengths: Floats,
+    ends: Ints,
+    every: float,
+    cycle: float,
+    count: int,
+    out: Floats,
+    first: int,
+) -> None:
+    """Rows without lengths count once, in the period of their time. The periods repeat each finite cycle."""
+    start = 0
+    for block in range(ends.size):
+        for i in range(start, ends[block]):
+            time, left = times[i] % cycle if cycle < np.inf else times[i], lengths[i] if lengths.size else 1.0
+            period = min(int(time / every + 1e-9), count - 1)
+            while left > 0 and values[i] == values[i]:
+                is_last = period == count - 1 and cycle == np.inf
+                weight = left if is_last or not lengths.size else min(left, max((period + 1) * every - time, 0.0))
+                out[block, first + period] += values[i] * weight
+                out[block, first + count + period] += weight
+                period, left = (period + 1) % count, left - weight
+                time = period * every
+        start = ends[block]

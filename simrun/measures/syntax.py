@@ -73,6 +73,18 @@ def quoted(name: str) -> str:
     return name if plain else f"`{name}`"
 
 
+def written(node: Node) -> str:
+    """Text that parses back to the node."""
+    if not isinstance(node, Call):
+        return quoted(node.text) if isinstance(node, Name) else f"({node.value!r})" if isinstance(node, Number) else ""
+    parts = [*map(written, node.arguments), *(f"{key}={written(value)}" for key, value in node.keywords)]
+    if node.function in _BINDING:
+        return f"({parts[0]} {node.function} {parts[1]})"
+    if node.function in ("neg", "not"):
+        return f"({'-' if node.function == 'neg' else 'not '}{parts[0]})"
+    return f"{node.function}({', '.join(parts)})"
+
+
 def parse(text: str) -> Node:
     if len(text) > LONGEST_EXPRESSION:
         raise InputError(f"an expression may have at most {LONGEST_EXPRESSION:,} characters")

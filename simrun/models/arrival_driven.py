@@ -13,7 +13,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
-from simrun.inputs.arrivals import ArrivalProcess
+from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.feeds import WithInitial
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.columns import CUSTOMER, DURATION, REGENERATES, STEPS, TIME, Chunk, Rows, count, drawn

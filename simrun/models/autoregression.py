@@ -51,9 +51,7 @@ class Autoregression(Model):
         return _Series(self, streams)
 
     def stability(self) -> Stability:
-        largest = float(np.abs(np.roots([1, *(-phi for phi in self.coefficients)])).max(initial=0))
-        stable = largest < 1 - 1e-9
-        return Stability(stable, f"its largest root has size {largest:.6g}, which is {'' if stable else 'not '}below 1")
+        return Stability.of_root(float(np.abs(np.roots([1, *(-phi for phi in self.coefficients)])).max(initial=0)))
 
     def exact(self) -> Exact:
         """The variance solves the Yule-Walker equations γ(h) − Σ φᵢ γ(|h − i|) = σ² [h = 0]."""

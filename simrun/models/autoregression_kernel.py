@@ -12,3 +12,13 @@ def autoregress(coefficients: Floats, path: Floats) -> None:
         for lag in range(coefficients.size):
             value += coefficients[lag] * path[i - 1 - lag]
         path[i] = value
+
+
+@kernel
+def autoregress_vectors(matrices: Floats, path: Floats) -> None:
+    """The same, with a row of `path` for each time and a matrix for each lag."""
+    for t in range(matrices.shape[0], path.shape[0]):
+        for lag in range(matrices.shape[0]):
+            for i in range(path.shape[1]):
+                for j in range(path.shape[1]):
+                    path[t, i] += matrices[lag, i, j] * path[t - 1 - lag, j]

@@ -35,7 +35,7 @@ def neighbours(model: Model, path: str, relative_step: float) -> Neighbours:
     step, sides, causes = relative_step * (abs(value) or 1), [model, model], []
     for side, moved in enumerate((value - step, value + step)):
         try:
-            sides[side] = _require_stable(model.with_parameter(path, moved))
+            sides[side] = require_stable(model.with_parameter(path, moved))
         except InputError as error:
             causes.append(error.problems[0].message)
     if len(causes) == 2:
@@ -43,7 +43,7 @@ def neighbours(model: Model, path: str, relative_step: float) -> Neighbours:
     return Neighbours(sides[0], sides[1], step * (2 - len(causes)))
 
 
-def _require_stable(model: Model) -> Model:
+def require_stable(model: Model) -> Model:
     if isinstance(model, KnowsStability) and not model.terminating and model.stability().stable is False:
         raise InputError("the model would be unstable")
     return model

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
+from pydantic import model_validator
+
 from simrun.core.arrays import Floats
 from simrun.core.config import Config, sections_in
+from simrun.core.errors import InputError
 from simrun.core.paths import changed
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.streams import Invertible, Streams
@@ -29,6 +32,13 @@ class Model(Config):
     """The YAML of a small model's keys, which `simrun new` prints."""
 
     type: str
+
+    @model_validator(mode="after")
+    def _check_days(self) -> Self:
+        for section in () if self.terminating else sections_in(self):
+            if getattr(section, "type", None) == "daily" and getattr(section, "period", None) is None:
+                raise InputError("a daily effect needs a period, since a steady-state model has no days of its own")
+        return self
 
     @abstractmethod
     def columns(self) -> dict[str, Column]:
@@ -94,6 +104,11 @@ class Stability:
     def of_load(cls, load: float, formula: str) -> "Stability":
         stable = load < 1 - 1e-12
         return cls(stable, f"the load, {formula}, is {load:.4g}, which is {'' if stable else 'not '}below 1", load)
+
+    @classmethod
+    def of_root(cls, largest: float) -> "Stability":
+        stable = largest < 1 - 1e-9
+        return cls(stable, f"its largest root has size {largest:.6g}, which is {'' if stable else 'not '}below 1")
 
 
 @runtime_checkable

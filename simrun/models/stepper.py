@@ -11,7 +11,7 @@ from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
 from simrun.inputs.streams import CHUNK, Feed, Invertible, Streams
 from simrun.measures.columns import DRAWS, DURATION, REGENERATES, STEPS, TIME, Chunk, Rows, drawn
-from simrun.models.tape_kernel import MARGIN, RUN, TICK_DRAWS, TICK_DURATION, TICK_REGENERATES, TICK_STEPS, Tape
+from simrun.models.tape_kernel import EFFECT, MARGIN, RUN, TICK_DRAWS, TICK_DURATION, TICK_REGENERATES, TICK_STEPS, Tape
 
 NO_INPUT = -1
 _MOST_EVENTS_AT_ONE_TIME = 5_000_000
@@ -32,10 +32,22 @@ class Inputs:
         self.feeds: list[Feed] = []
         self.paged: list[int] = []
         self.numbers: dict[str, int] = {}
+        self.effects: list[dict[str, float]] = []
+        self.effect_of: dict[int, int] = {}
 
     def of_law(self, name: str, law: Invertible | None = None) -> int:
         """Values of a distribution, or uniforms."""
-        return self.numbers[name] if name in self.numbers else self.of_feed(name, self.streams.open(name, law), True)
+        if name not in self.numbers:
+            base = getattr(law, "base", law)
+            self.of_feed(name, self.streams.open(name, base), True)
+            if base is not law:
+                self._add_effect(name, law)
+        return self.numbers[name]
+
+    def _add_effect(self, name: str, daily: Any) -> None:
+        effect = {"input": self.of_law(daily.effect_name(name), daily.effect), "period": daily.period or math.inf}
+        self.effects += [effect] * (effect not in self.effects)
+        self.effect_of[self.numbers[name]] = self.effects.index(effect)
 
     def of_feed(self, name: str, feed: Feed, paged: bool = False) -> int:
         """An arrival feed turns its own pages."""
@@ -59,8 +71,11 @@ class Stepper(ABC):
         self.run["horizon"], self.run["stride"] = inputs.horizon, inputs.streams.stride
         values, cursor = np.empty((len(self._feeds), 0)), np.zeros(len(self._feeds), np.int64)
         paged, places = np.array(inputs.paged, np.int64), np.array(list(watched.values()), np.int64)
-        fixed = (self.run, values, cursor, cursor.copy(), paged, np.empty((0, 0), np.int64), levels, places)
-        self.tape = Tape(*fixed, *self._empty_tables(1))
+        variates = values, cursor, cursor.copy(), paged, np.empty((0, 0), np.int64)
+        effects = np.array([inputs.effect_of.get(source, -1) for source in range(cursor.size)], np.int64)
+        self.tape = Tape(
+            self.run, *variates, effects, as_records(EFFECT, inputs.effects), levels, places, *self._empty_tables(1)
+        )
         self._moved = (0.0, 0)
         self._stepped = (0, 0)
 
@@ -74,7 +89,7 @@ class Stepper(ABC):
 
     def advance(self, ticks: int) -> Chunk:
         ticks, run = min(ticks, CHUNK), self.run[0]
-        self.tape = Tape(*self.tape[:8], *self._empty_tables(ticks))
+        self.tape = Tape._make((*self.tape[:-5], *self._empty_tables(ticks)))
         run["tick"] = run["spans"] = run["records"] = run["full"] = 0
         run["ticks_wanted"], began = ticks, run["events"]
         draws: dict[str, list[tuple[Floats, np.ndarray]]] = {name: [] for name in self._drawn}

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import inlined
+from simrun.core.compiled import inlined, outlined
 
 MARGIN = 16
 """The most that one action may draw from an input, or write to a table."""
 
 _COUNTERS = ("tick", "ticks_wanted", "spans", "records", "steps", "events", "stride", "paused", "full", "fault")
 RUN = np.dtype([(name, np.float64) for name in ("now", "horizon", "began")] + [(name, np.int64) for name in _COUNTERS])
+EFFECT = np.dtype([("input", np.int64), *((name, np.float64) for name in ("period", "until", "factor"))])
 TICK_DURATION, TICK_STEPS, TICK_REGENERATES, TICK_DRAWS = range(4)
 _EVENTS_BETWEEN_PAUSES = 2**20
 
@@ -31,6 +32,9 @@ class Tape(NamedTuple):
     """The inputs that give each replication a page of `run.stride` values."""
     drawn_at: Ints
     """The tick in which each variate was read; empty unless some input is a column."""
+    effect_of: Ints
+    """Each input's place among the daily effects, or −1."""
+    effects: np.ndarray
     levels: Floats
     watched: Ints
     span_tick: Ints
@@ -42,7 +46,7 @@ class Tape(NamedTuple):
 
 
 @inlined
-def draw(tape: Tape, source: int) -> float:
+def _read(tape: Tape, source: int) -> float:
     row, place = np.uint64(source), np.uint64(tape.cursor[np.uint64(source)])
     tape.cursor[row] += 1
     if tape.drawn_at.size:
@@ -50,6 +54,21 @@ def draw(tape: Tape, source: int) -> float:
     if tape.cursor[row] + MARGIN >= tape.values.shape[1]:
         tape.run[0].paused = 1
     return tape.values[row, place]
+
+
+@outlined
+def _todays_effect(tape: Tape, source: int) -> float:
+    if tape.effect_of[source] < 0:
+        return 1.0
+    effect, now = tape.effects[tape.effect_of[source]], tape.run[0].now
+    if now >= effect.until:
+        effect.factor, effect.until = _read(tape, effect.input), (np.floor(now / effect.period) + 1) * effect.period
+    return effect.factor
+
+
+@inlined
+def draw(tape: Tape, source: int) -> float:
+    return _read(tape, source) * _todays_effect(tape, source) if tape.effects.size else _read(tape, source)
 
 
 @inlined
@@ -119,5 +138,7 @@ def end_replication(tape: Tape) -> None:
             run.paused = 1
     tape.ticks[TICK_STEPS, run.tick], tape.ticks[TICK_DRAWS, run.tick] = run.steps, most
     end_tick(tape, False)
+    for effect in tape.effects:
+        effect.until = 0.0
     run.now = run.began = 0.0
     run.steps = 0

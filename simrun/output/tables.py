@@ -7,7 +7,7 @@ from typing import TypeVar
 from rich.console import Console
 
 from simrun.estimators.warnings import WARNINGS
-from simrun.experiment.result import Check, Gain, Result, Row, RunNote, Selection
+from simrun.experiment.result import Check, Gain, Result, Row, RunNote, Selection, Uncertainty
 from simrun.output.console import plain_table, visible
 from simrun.output.rounding import duration, rounded, times
 from simrun.output.terminal_plot import plot
@@ -38,6 +38,7 @@ def show_result(result: Result, console: Console) -> None:
         _show_by_scenario(result.estimates, "", console)
     _show_gains(result, several, console)
     _show_differences(result, console)
+    _show_uncertainty(result, several, console)
     if result.selection:
         console.print()
         console.print(visible(selection_line(result.selection)), style="bold")
@@ -55,7 +56,7 @@ def _show_heading(note: RunNote, with_scenario: bool, console: Console) -> None:
         console.print(line, style="cyan")
 
 
-def _label(row: Row | Check | Gain) -> str:
+def _label(row: Row | Check | Gain | Uncertainty) -> str:
     return row.measure + ("" if row.at is None else f" at {row.at:g}")
 
 
@@ -123,6 +124,24 @@ def _show_gains(result: Result, with_scenario: bool, console: Console) -> None:
         table.add_row(visible(label), visible(_label(row)), *gains)
     console.print()
     console.print(table)
+
+
+def _show_uncertainty(result: Result, with_scenario: bool, console: Console) -> None:
+    listed = {(row.measure, row.at) for row in _scalars(result.estimates)}
+    rows = [row for row in result.input_uncertainty if (row.measure, row.at) in listed]
+    if not rows:
+        return
+    table = plain_table(["with the data's own error"], ["interval", "from data", "from simulation"])
+    for row in rows:
+        _, lower, upper = rounded(row.estimate, row.lower, row.upper)
+        shares = ("-", "-") if row.data_share is None else (f"{row.data_share:.0%}", f"{1 - row.data_share:.0%}")
+        table.add_row(visible(f"{row.scenario}, " * with_scenario + _label(row)), f"[{lower}, {upper}]", *shares)
+    console.print("", table)
+    if unstable := max(row.unstable for row in rows):
+        console.print(
+            f"! {unstable} of {rows[0].resamples} resamples were unstable: the data cannot rule out overload.",
+            style="yellow",
+        )
 
 
 def selection_line(found: Selection) -> str:

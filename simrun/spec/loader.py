@@ -1,6 +1,7 @@
 """From a document to a validated spec, with all of its faults reported at once."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 from simrun.core import plugins
 from simrun.core.config import parse_text
 from simrun.core.errors import InputError, Problem, Problems, brief, unknown
+from simrun.core.units import measured_in, unit_name, without_units
 from simrun.estimators.base import Estimator
 from simrun.estimators.design import design
-from simrun.inputs.data_files import relative_to, with_absolute_paths
+from simrun.inputs.data_files import bootstrapped, relative_to, with_absolute_paths
 from simrun.measures.aggregates import Parameter, aggregates_in, read_measure
 from simrun.measures.syntax import Node, parse, walk
 from simrun.models.parameters import TINY_STEP, neighbours
@@ -34,12 +36,21 @@ def load_spec(path: Path, settings: Iterable[str] = ()) -> Spec:
 
 def read_spec(document: Document, folder: Path, name: str) -> Spec:
     problems = Problems()
-    with problems.at(), relative_to(folder) as files:
+    with problems.at(), relative_to(folder) as files, measured_in(_unit(document.data)):
         spec = _read(document.data, name, files.hashes)
     if found := document.faults + problems.found:
         placed = [replace(problem, place=problem.place or document.place(problem.path)) for problem in found]
         raise InputError(sorted(placed, key=_line_of))
     return spec
+
+
+def _unit(data: Any) -> str | None:
+    """A wrong unit is reported once, and not at every time that uses it."""
+    if not isinstance(data, dict) or data.get("time_unit") is None:
+        return None
+    with suppress(InputError):
+        return unit_name(data["time_unit"])
+    return "second"
 
 
 def _line_of(problem: Problem) -> int:
@@ -70,19 +81,26 @@ def _read(data: Any, name: str, hashes: dict[str, str]) -> Spec:
         with problems.at("expect"):
             expectations = read_expectations(expect, {one.name: (one.model, one.measures) for one in scenarios})
     problems.raise_any()
+    for index, estimator in enumerate(estimators):
+        if missing := [name for name in estimator.measures or () if name not in texts]:
+            raise InputError(unknown("measure", missing[0], texts), "estimators", index, "measures")
     if settings.select:
-        _check_select(settings.select, scenarios)
+        _check_select(settings.select, estimators[0].own(scenarios[0].measures), len(scenarios))
+    if settings.input_uncertainty and all(
+        bootstrapped(one.model.as_spec(), 1) == one.model.as_spec() for one in scenarios
+    ):
+        raise InputError("needs an input that resamples a file: empirical or records", "input_uncertainty")
     changes = {key: with_absolute_paths(data.get(key)) for key in ("scenarios", "sweep")}
     filled = settings.model_copy(update={"model": model, "measures": texts, "estimators": estimators} | changes)
     return Spec(filled, scenarios, estimators, expectations, hashes)
 
 
-def _check_select(select: Select, scenarios: list[Scenario]) -> None:
-    if select.measure not in (measures := scenarios[0].measures):
+def _check_select(select: Select, measures: Mapping[str, Node], scenarios: int) -> None:
+    if select.measure not in measures:
         raise InputError(unknown("measure", select.measure, measures), "select", "measure")
     if any(part.is_curve for part in aggregates_in(measures[select.measure])):
         raise InputError("must be a single number, not a curve", "select", "measure")
-    if len(scenarios) < 2:
+    if scenarios < 2:
         raise InputError("needs at least two scenarios", "select")
 
 
@@ -103,12 +121,14 @@ def _read_measures(texts: Mapping[str, Any], model: Model | None, problems: Prob
     for name, text in texts.items():
         with problems.at("measures", name):
             if model:
-                measure = read_measure(parse_text(text), columns, model.terminating)
+                measure = read_measure(
+                    without_units(parse_text(text)), columns, model.terminating, getattr(model, "horizon", None)
+                )
                 for parameter in (node for node in walk(measure) if isinstance(node, Parameter)):
                     neighbours(model, parameter.path, TINY_STEP)
                 measures[name] = measure
             else:
-                parse(parse_text(text))
+                parse(without_units(parse_text(text)))
     return measures
 
 
@@ -139,8 +159,9 @@ def check_suits(estimator: Estimator, scenario: Scenario) -> None:
     if obstacle := estimator.obstacle_as_set(model):
         message = f"{estimator.type} does not suit this model: {obstacle}."
         raise InputError(f"{message} These do: {', '.join(_suitable(model))}.", "type")
-    estimator.check(estimator.stand_in(model, scenario.measures)[0], scenario.measures)
-    design(estimator, model, scenario.measures)
+    measures = estimator.own(scenario.measures)
+    estimator.check(estimator.stand_in(model, measures)[0], measures)
+    design(estimator, model, measures)
 
 
 def _suitable(model: Model) -> list[str]:

@@ -4,14 +4,16 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from simrun.core.config import AnyCase, Config, Count, Number, Positive, Text, Whole
+from simrun.core.config import AnyCase, Config, Count, Number, Positive, Seconds, Text, Whole
 from simrun.core.errors import InputError, brief
+from simrun.core.units import unit_name
 from simrun.estimators.base import Estimator
 from simrun.measures.syntax import Node
 from simrun.models.protocols import Model
 from simrun.spec.expect import Expectations
+from simrun.spec.staffing import Staffing
 
 BASE_SCENARIO = "base"
 MOST_MEASURES = 1000
@@ -44,11 +46,19 @@ class Coverage(Config):
     trials: Annotated[Count, Field(le=MOST_TRIALS)] = Field(description="How often to repeat each estimator.")
 
 
+class InputUncertainty(Config):
+    resamples: Count = Field(100, ge=10, le=100_000, description="How often to resample the data.")
+
+
+def _switch(value: object) -> object:
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
 class Select(Config):
     measure: Text = Field(description="The name of the measure to judge by.")
     goal: Annotated[Literal["min", "max"], AnyCase] = Field(description="It is min or max.")
     indifference: Positive = Field(description="The smallest difference that matters.")
-    max_seconds: Positive = Field(60.0, description="When to give up, and name the leader.")
+    max_seconds: Seconds = Field(60.0, description="When to give up, and name the leader.")
 
 
 class Settings(Config):
@@ -58,6 +68,9 @@ class Settings(Config):
     description: Text | None = Field(None, description="A line shown above the results.")
     seed: Annotated[Whole, Field(lt=2**128)] = Field(0, description="Different seeds share no random numbers.")
     confidence: Confidence = Field(0.95, description="The level of every interval.")
+    time_unit: Annotated[str, BeforeValidator(unit_name)] | None = Field(
+        None, description="What a bare time is in. It allows 90s, 7:30 and 100/h."
+    )
     model: Any = Field(description="It is a mapping with the model's type and parameters.")
     measures: Any = Field(None, description="Names with their expressions; by default the model's usual ones.")
     estimators: Any = Field(None, description="A list of estimators; by default auto, to 1%.")
@@ -68,6 +81,10 @@ class Settings(Config):
     common_random_numbers: bool = Field(True, description="Whether scenarios share their random numbers.")
     select: Select | None = Field(None, description="Pick the best scenario.")
     coverage: Coverage | None = Field(None, description="Measure how often the intervals hold the truth.")
+    input_uncertainty: Annotated[InputUncertainty | None, BeforeValidator(_switch)] = Field(
+        None, description="Bootstrap the data files, and split the error."
+    )
+    staffing: Staffing | None = Field(None, description="For simrun staff.")
     trace: Annotated[Count, Field(le=MOST_TRACED)] | None = Field(
         None, description="Write this many first customers to trace.csv."
     )

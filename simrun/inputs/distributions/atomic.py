@@ -1,14 +1,13 @@
 """Distributions on finitely many values."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from simrun.core.arrays import Floats, Ints
+from simrun.core.arrays import Complexes, Floats, Ints
 from simrun.core.config import Number, Probability
 from simrun.core.errors import InputError
 from simrun.inputs.data_files import FileColumn
@@ -19,6 +18,13 @@ def pick(probabilities: Floats, uniforms: Floats) -> Ints:
     """The index that each uniform selects. An index of probability zero is never selected."""
     cumulative = np.cumsum(probabilities)
     return np.searchsorted(cumulative / cumulative[-1], uniforms, side="right")
+
+
+def pick_with_rest(probabilities: Floats, uniforms: Floats) -> tuple[Ints, Floats]:
+    """An index for each uniform, and a fresh uniform from what is left of it."""
+    chosen = pick(probabilities, uniforms)
+    rest = (uniforms - (np.cumsum(probabilities) - probabilities)[chosen]) / probabilities[chosen]
+    return chosen, np.clip(rest, 0, 1 - 2.0**-53)
 
 
 class Atomic(Distribution):
@@ -34,9 +40,8 @@ class Atomic(Distribution):
         values, probabilities = self.atoms()
         return np.append(0, np.cumsum(probabilities))[np.searchsorted(values, x, side="right")]
 
-    def expectation(self, function: Callable[[Floats], Floats]) -> float:
-        values, probabilities = self.atoms()
-        return float(probabilities @ function(values))
+    def quadrature(self, coarse: bool = False) -> tuple[Floats, Floats]:
+        return self.atoms()
 
     def moments(self) -> tuple[float, float]:
         mean = self.expectation(lambda x: x)
@@ -59,6 +64,9 @@ class Constant(Atomic):
     def ppf(self, uniforms: Floats) -> Floats:
         uniforms.fill(self.value)
         return uniforms
+
+    def laplace(self, s: Complexes) -> Complexes:
+        return np.exp(-s * self.value)
 
     def as_spec(self) -> float:
         return self.value

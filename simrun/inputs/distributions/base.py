@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from simrun.core.arrays import Floats
+from simrun.core.arrays import Complexes, Floats
 from simrun.core.config import Config
 from simrun.core.errors import InputError
 
@@ -16,7 +16,6 @@ from simrun.core.errors import InputError
 class Distribution(Config):
     is_independent: ClassVar[bool] = True
     """Whether its draws are independent of one another and of other inputs."""
-    suits_single_draws: ClassVar[bool] = True
 
     type: str
 
@@ -42,10 +41,23 @@ class Distribution(Config):
         """The bound on θ below which E[exp(θX)] is finite: 0 for a heavy tail, or if unknown."""
         return math.inf if self.support()[1] < math.inf else 0.0
 
+    @property
+    def suits_single_draws(self) -> bool:
+        """Whether replications that draw one value each are independent."""
+        return True
+
+    def laplace(self, s: Complexes) -> Complexes | None:
+        """E exp(−sX), if it has a closed form."""
+        return None
+
+    def quadrature(self, coarse: bool = False) -> tuple[Floats, Floats]:
+        """Values and weights for expectations, from the inverse distribution function."""
+        nodes, weights = _tanh_sinh_rule(61 if coarse else 2001)
+        return self.ppf(nodes.copy()), weights
+
     def expectation(self, function: Callable[[Floats], Floats]) -> float:
-        """E[function(X)], by quadrature of the inverse distribution function."""
-        nodes, weights = _tanh_sinh_rule()
-        return float(weights @ function(self.ppf(nodes.copy())))
+        values, weights = self.quadrature()
+        return float(weights @ function(values))
 
     def shortfall(self, levels: Floats) -> Floats:
         """E(level − X)⁺, which is the integral of the distribution function."""
@@ -69,9 +81,9 @@ class Distribution(Config):
 
 
 @cache
-def _tanh_sinh_rule() -> tuple[Floats, Floats]:
+def _tanh_sinh_rule(size: int) -> tuple[Floats, Floats]:
     """Nodes and weights on (0, 1) that crowd into both ends, where an inverse is singular."""
-    t = np.linspace(-3.1, 3.1, 2001)
+    t = np.linspace(-3.1, 3.1, size)
     nodes = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
     weights = np.cosh(t) * nodes * (1 - nodes)
     return nodes, weights / weights.sum()

@@ -7,11 +7,20 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from simrun.core.arrays import Floats
+from simrun.core.arrays import Complexes, Floats
 from simrun.core.config import Number
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.inversion_kernel import Inverse, tabulated
+
+
+def _ramps(z: Complexes) -> Complexes:
+    """The integrals of y exp(−zy) and (1 − y) exp(−zy) from 0 to 1."""
+    small = np.abs(z) < 1e-4
+    safe = np.where(small, 1, z)
+    flat = np.where(small, 1 - z / 2, -np.expm1(-safe) / safe)
+    rising = np.where(small, 1 / 2 - z / 3, (flat - np.exp(-safe)) / safe)
+    return np.array([rising, flat - rising])
 
 
 class _Bounded(Distribution):
@@ -55,6 +64,9 @@ class Uniform(_Bounded):
     def pdf(self, x: Floats) -> Floats:
         return self._stretched(x, 1.0)
 
+    def laplace(self, s: Complexes) -> Complexes:
+        return np.exp(-s * self.min) * _ramps(s * self.width).sum(axis=0)
+
 
 class _ThreePoint(_Bounded):
     mode: Number
@@ -93,6 +105,10 @@ class Triangular(_ThreePoint):
 
     def pdf(self, x: Floats) -> Floats:
         return self._stretched(x, 2 * self._height(self._position(x)))
+
+    def laplace(self, s: Complexes) -> Complexes:
+        rising = self.peak * np.exp(-s * self.min) * _ramps(s * (self.mode - self.min))[0]
+        return 2 * (rising + (1 - self.peak) * np.exp(-s * self.mode) * _ramps(s * (self.max - self.mode))[1])
 
 
 @lru_cache(maxsize=256)

@@ -1,15 +1,15 @@
 """Reading a distribution by its type; and mixtures, which hold distributions themselves."""
 
-from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from simrun.core.arrays import Floats
+from simrun.core.arrays import Complexes, Floats
 from simrun.core.config import NonNegative, parse_number, read_typed
 from simrun.core.errors import InputError, Problems, brief
-from simrun.inputs.distributions.atomic import Constant, Discrete, Empirical, pick
+from simrun.inputs.distributions.atomic import Constant, Discrete, Empirical, pick_with_rest
 from simrun.inputs.distributions.base import Distribution, check_sums_to_one
 from simrun.inputs.distributions.bounded import Pert, Triangular, Uniform
 from simrun.inputs.distributions.from_scipy import Scipy
@@ -20,7 +20,7 @@ def read_distribution(data: object) -> Distribution:
     if isinstance(data, Distribution):
         return data
     if isinstance(data, dict):
-        return read_typed(data, "distribution", DISTRIBUTIONS, DISTRIBUTIONS.__getitem__)
+        return read_typed(data, "distribution", DISTRIBUTION_TYPES, family_named)
     try:
         return Constant(value=parse_number(data))
     except InputError:
@@ -32,11 +32,21 @@ AnyDistribution = Annotated[Distribution, PlainValidator(read_distribution)]
 Duration = Annotated[AnyDistribution, AfterValidator(lambda law: law.as_duration())]
 
 
+def _require_independent(law: Distribution) -> Distribution:
+    if not law.is_independent:
+        raise InputError(f"must be a plain distribution, not {law.type}")
+    return law
+
+
+Independent = Annotated[AnyDistribution, AfterValidator(_require_independent)]
+IndependentDuration = Annotated[Duration, AfterValidator(_require_independent)]
+
+
 class Mixture(Distribution):
     """One of the components, chosen by weights that sum to 1."""
 
     type: str = "mixture"
-    components: list[AnyDistribution] = Field(min_length=1)
+    components: list[Independent] = Field(min_length=1)
     weights: list[NonNegative]
 
     @model_validator(mode="after")
@@ -51,12 +61,10 @@ class Mixture(Distribution):
 
     def ppf(self, uniforms: Floats) -> Floats:
         """One uniform picks the component and, rescaled, its value: the right law, though not monotone."""
-        chosen, values = pick(np.array(self.weights), uniforms), np.empty_like(uniforms)
-        starts = np.cumsum(self.weights) - self.weights
+        (chosen, rest), values = pick_with_rest(np.array(self.weights), uniforms), np.empty_like(uniforms)
         for index, component in enumerate(self.components):
             rows = np.flatnonzero(chosen == index)
-            rescaled = (uniforms[rows] - starts[index]) / self.weights[index]
-            values[rows] = component.ppf(np.clip(rescaled, 0, 1 - 2.0**-53))
+            values[rows] = component.ppf(rest[rows])
         return values
 
     def cdf(self, x: Floats) -> Floats:
@@ -70,8 +78,14 @@ class Mixture(Distribution):
             total += weight * density
         return total
 
-    def expectation(self, function: Callable[[Floats], Floats]) -> float:
-        return sum(weight * part.expectation(function) for weight, part in self.parts())
+    def quadrature(self, coarse: bool = False) -> tuple[Floats, Floats]:
+        rules = [(*part.quadrature(coarse), weight) for weight, part in self.parts()]
+        return np.concatenate([rule[0] for rule in rules]), np.concatenate([rule[1] * rule[2] for rule in rules])
+
+    def laplace(self, s: Complexes) -> Complexes | None:
+        transforms = [part.laplace(s) for _, part in self.parts()]
+        known = all(transform is not None for transform in transforms)
+        return np.tensordot([weight for weight, _ in self.parts()], np.array(transforms), 1) if known else None
 
     def moments(self) -> tuple[float, float]:
         moments = [(weight, *part.moments()) for weight, part in self.parts()]
@@ -98,4 +112,10 @@ _FAMILIES: tuple[type[Distribution], ...] = (
     *(Exponential, Gamma, Lognormal, Weibull, Normal, Uniform, Triangular, Pert),
     *(Discrete, Mixture, Empirical, Scipy, Constant),
 )
-DISTRIBUTIONS = {family.model_fields["type"].default: family for family in _FAMILIES}
+_PLAIN = {family.model_fields["type"].default: family for family in _FAMILIES}
+DISTRIBUTION_TYPES = [*_PLAIN, "daily", "records", "component", "series"]
+
+
+def family_named(name: str) -> type[Distribution]:
+    """The dependent ones hold distributions themselves, and need kernels, so they load when named."""
+    return _PLAIN.get(name) or getattr(import_module("simrun.inputs.distributions.dependent"), name.title())

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from simrun.core.arrays import Floats
+from simrun.core.arrays import Complexes, Floats
 from simrun.core.config import Number, Positive
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.base import Distribution
@@ -66,6 +66,9 @@ class Exponential(Distribution):
     def pdf(self, x: Floats) -> Floats:
         return (x >= 0) * np.exp(-np.abs(x) / self.average) / self.average
 
+    def laplace(self, s: Complexes) -> Complexes:
+        return 1 / (1 + self.average * s)
+
     def shortfall(self, levels: Floats) -> Floats:
         return np.maximum(levels, 0) - self.average * self.cdf(levels)
 
@@ -111,6 +114,10 @@ class Gamma(Distribution):
         shape, scale = self.shape_and_scale()
         y = np.maximum(x / scale, 1e-300)
         return (x >= 0) * np.exp((shape - 1) * np.log(y) - y - math.lgamma(shape)) / scale
+
+    def laplace(self, s: Complexes) -> Complexes:
+        shape, scale = self.shape_and_scale()
+        return (1 + scale * s) ** -shape
 
     def tail_rate(self) -> float:
         return 1 / self.shape_and_scale()[1]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simrun.core.arrays import Floats
+from simrun.inputs.tables.dates import is_date
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."})
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
@@ -38,7 +39,7 @@ def looks_like_data(cell: Any) -> bool:
     """Whether the cell is a number, a date or a time, and so hardly a heading."""
     if not isinstance(cell, str):
         return True
-    return bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,:/'’\sTZeE+-]*%?", cell.strip()))
+    return bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,:/'’\sTZeE+-]*(%|[AaPp][Mm])?", cell.strip())) or is_date(cell.strip())
 
 
 def read_plain(cells: Sequence[Any], mark: str) -> Floats | None:

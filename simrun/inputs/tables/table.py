@@ -14,6 +14,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError, brief, unknown
+from simrun.inputs.tables import dates
 from simrun.inputs.tables.numbers import looks_like_data, read_cell, read_plain
 from simrun.inputs.tables.rows import SAMPLE_ROWS, Row, SheetRows, TextRows, open_rows
 
@@ -55,6 +56,39 @@ class TableFile:
         guessed = isinstance(self.rows, TextRows) and not "".join([name, *self.names]).isascii()
         hint = " If the names look garbled, save the file as UTF-8 or give its `encoding`." if guessed else ""
         raise self._error(self.first_row, unknown("column", name, self.names) + hint)
+
+    def only_column(self, key: str) -> str:
+        if len(self.names) > 1:
+            raise InputError(f"is required, as the file has several: {', '.join(self.names)}", key)
+        return self.names[0]
+
+    def sample(self, name: str) -> list[str]:
+        """The first cells of a column that are not empty."""
+        position, (_, rows) = self.position(name), next(self._batches(), ((), []))
+        return [text for row in rows[:SAMPLE_ROWS] if (text := str(row[position]).strip())]
+
+    def read_moments(self, name: str, clock: str | None, order: str | None) -> tuple[Floats, Floats]:
+        """Days since 1970 and seconds since midnight, NaN where the date is empty. `clock` names a column of times."""
+        lines, texts = self.read_texts([name, *filter(None, [clock])])
+        rows, found = [row for row, text in enumerate(texts[name]) if text], np.full((2, len(lines)), np.nan)
+        days, times = (
+            [dates.split(texts[column][row])[part] for row in rows] for part, column in enumerate((name, clock or name))
+        )
+        try:
+            found[:, rows] = dates.read_days(days, order), np.nan_to_num(dates.read_clocks(times))
+            if clock and "" in times:
+                raise dates.Unreadable(times.index(""), f"column {clock!r} has no time of day here")
+        except dates.Unreadable as error:
+            raise self._error(lines[rows[error.index]], str(error)) from None
+        return found[0], found[1]
+
+    def read_spans(self, name: str) -> Floats:
+        """Durations written h:mm:ss, in seconds."""
+        lines, texts = self.read_texts([name])
+        seconds = {text: dates.span_seconds(text) if text else np.nan for text in dict.fromkeys(texts[name])}
+        if (bad := next((text for text, value in seconds.items() if value is None), None)) is not None:
+            raise self._error(lines[texts[name].index(bad)], f"{brief(bad)} in column {name!r} is not h:mm:ss")
+        return np.array([seconds[text] for text in texts[name]], float)
 
     def first_of(self, *names: str) -> str:
         """The heading of the first of these columns that is there. A unit in brackets after it is ignored."""

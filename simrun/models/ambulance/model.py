@@ -15,6 +15,7 @@ from simrun.inputs.streams import Streams
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import CUSTOMER, TICK, TIME, Column, ConditionalLaw, duration, flag
 from simrun.measures.exact import Exact, Law, States
+from simrun.models.ambulance.locations import CallMap, mean_distances
 from simrun.models.ambulance.simulation import RESPONSE_LAW, AmbulanceService
 from simrun.models.ambulance.workload import AmbulanceWorkload
 from simrun.models.arrival_driven import OCCUPANCY_COLUMNS
@@ -45,6 +46,7 @@ class Ambulance(Model):
     when_busy: Annotated[Literal["queue", "lose"], AnyCase] = Field(
         "queue", description="What happens to a call that finds no ambulance free."
     )
+    locations: CallMap | None = Field(None, description="Rows of weights, north first; by default calls are uniform.")
     horizon: Positive | None = Field(None, description="When calls stop; without it, steady state.")
 
     @model_validator(mode="after")
@@ -85,7 +87,7 @@ class Ambulance(Model):
         return AmbulanceService(self, streams, wanted)
 
     def conditional_laws(self) -> dict[str, ConditionalLaw]:
-        return {"response": RESPONSE_LAW}
+        return {} if self.locations else {"response": RESPONSE_LAW}
 
     def substitutes(self) -> dict[str, dict[str, str]]:
         flow, offered = self.arrivals.long_run_rate(), dict[str, dict[str, str]]()
@@ -113,21 +115,26 @@ class Ambulance(Model):
     def work_when_saturated(self) -> float:
         """A call's mean work when calls are waiting.
 
-        With probability p the ambulance drives 1/2 from the hospital, and otherwise 2/3 from the
-        last scene; with probability p it then drives 1/2 back.
+        With probability p the ambulance drives from the hospital, and otherwise from the last scene; with
+        probability p it then drives back. For uniform calls those drives average 1/2 and 2/3.
         """
-        p = self.transport_probability
-        return p + 2 * (1 - p) / 3 + self.scene_time.average
+        p, (to_hospital, between) = self.transport_probability, mean_distances(self.locations or [[1.0]])
+        return 2 * p * to_hospital + (1 - p) * between + self.scene_time.average
 
     def stability(self) -> Stability:
         if self.when_busy == "lose":
             return Stability(True, "calls that find no ambulance free are lost, so no queue forms")
         load = self.arrivals.long_run_rate() * self.work_when_saturated() / len(self.bases)
-        return Stability.of_load(load, "rate × (p + 2(1 − p)/3 + mean scene time) / ambulances")
+        driving = "mean driving" if self.locations else "p + 2(1 − p)/3"
+        return Stability.of_load(load, f"rate × ({driving} + mean scene time) / ambulances")
 
     def workload(self) -> Workload | None:
         gaps = self.arrivals.gaps()
-        return AmbulanceWorkload(self, gaps) if gaps and self.when_busy == "queue" else None
+        return (
+            AmbulanceWorkload(self, gaps)
+            if gaps and self.when_busy == "queue" and self.has_independent_inputs
+            else None
+        )
 
     def heavy_traffic_variances(self) -> dict[str, float]:
         """The drives' variance is taken as that of a round trip from the hospital, 1/6."""
@@ -147,7 +154,7 @@ class Ambulance(Model):
             # Only a day without calls is never busy.
             no_calls = float(np.exp(-rate * self.horizon))
             exact.laws["busy_fraction"] = Law(cdf=lambda x: np.where(x > 0, np.nan, no_calls * (x == 0)))
-        if self.transport_probability < 1 or set(self.bases) != {(0, 0)}:
+        if self.transport_probability < 1 or self.locations or set(self.bases) != {(0, 0)}:
             return exact
         travel, (scene, scene_variance) = Triangular(min=0, mode=0.5, max=1), self.scene_time.moments()
         offered, fleet, attended = rate * (1 + scene), len(self.bases), 1.0

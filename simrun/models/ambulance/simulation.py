@@ -10,6 +10,7 @@ from simrun.inputs.slots import SlotInput
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import REGENERATES, ConditionalLaw, drawn
 from simrun.models.ambulance.dispatch_kernel import AMBULANCE, Calls, Outcomes, dispatch
+from simrun.models.ambulance.locations import locate
 from simrun.models.ambulance.travel_kernel import response_law
 from simrun.models.arrival_driven import ArrivalDriven, Fates
 
@@ -50,12 +51,13 @@ class CallInputs:
         self._x, self._y, self._transport = (
             SlotInput(streams, name) for name in ("location.x", "location.y", "transport")
         )
-        self._scene = SlotInput(streams, "scene_time", model.scene_time)
+        self._scene, self._locations = SlotInput(streams, "scene_time", model.scene_time), model.locations
         self._tie = SlotInput(streams, "tie") if len(model.bases) > 1 else None
 
     def at(self, times: Floats) -> Calls:
         x, y, scene, transport = (part.at(times) for part in (self._x, self._y, self._scene, self._transport))
-        return Calls(times, x - 0.5, y - 0.5, scene, transport, self._tie.at(times) if self._tie else x[:0])
+        x, y = locate(self._locations, x, y) if self._locations else (x - 0.5, y - 0.5)
+        return Calls(times, x, y, scene, transport, self._tie.at(times) if self._tie else x[:0])
 
 
 def room_for_outcomes(slots: int, ambulances: int, home: bool, origins: bool, free: bool) -> Outcomes:

@@ -7,14 +7,15 @@ from pydantic import Field, PlainValidator
 
 from simrun.core.config import Config, Text, parse_number, read_as
 from simrun.core.errors import InputError, KeyPath
+from simrun.core.units import dimension, without_units
 from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.measures.syntax import Node, Number, parse
 
 
 def _read_expression(value: object) -> str | float:
-    if isinstance(value, str):
-        parse(value)
+    if isinstance(value, str) and dimension(value) != "rate":
+        parse(value := without_units(value))
         return value
     return float(value) if isinstance(value, bool) else parse_number(value)
 

@@ -6,7 +6,7 @@ from collections.abc import Set
 import numpy as np
 
 from simrun.core.arrays import Flags, Floats
-from simrun.inputs.arrivals import ArrivalProcess
+from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.slots import SlotInput
 from simrun.inputs.streams import Streams

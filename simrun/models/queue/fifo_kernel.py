@@ -4,7 +4,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.compiled import kernel
-from simrun.models.heap_kernel import push, replace_earliest
+from simrun.models.heap_kernel import pop, push, replace_earliest
 
 
 @kernel
@@ -32,3 +32,15 @@ def several_servers(times: Floats, services: Floats, free: Floats, used: int, st
             starts[i] = max(times[i], free[0])
             replace_earliest(free, used, starts[i] + services[i])
     return used
+
+
+@kernel
+def count_present(times: Floats, services: Floats, heap: Floats, present: Floats) -> None:
+    """How many each arrival finds in service, with unlimited servers."""
+    size = 0
+    for i in range(times.size):
+        while size and heap[0] <= times[i]:
+            size = pop(heap, size)
+        present[i] = size
+        if times[i] < np.inf:
+            size = push(heap, size, times[i] + services[i])

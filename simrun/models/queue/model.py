@@ -64,7 +64,12 @@ class Queue(StationSystem, Station):
         return FifoQueue(self.arrivals, self.service, self.most_servers, self.horizon, streams, wanted, self.initial)
 
     def workload(self) -> Workload | None:
-        usable = self.is_plain and self.most_servers <= _MOST_WORKLOADS and self.service.average > 0
+        usable = (
+            self.is_plain
+            and self.has_independent_inputs
+            and self.most_servers <= _MOST_WORKLOADS
+            and self.service.average > 0
+        )
         gaps = self.arrivals.gaps() if usable else None
         return QueueWorkload(gaps, self.service, int(self.most_servers), self.service.average) if gaps else None
 

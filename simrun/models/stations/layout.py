@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from simrun.core.errors import InputError, Problems, unknown
-from simrun.inputs.arrivals import ArrivalProcess
+from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.base import Distribution, check_sums_to_one
 from simrun.models.stations.routing import Chances, Fork, destinations, with_remainder
 from simrun.models.stations.station import ByClass, CustomerClass, Station, each_class, of_class

@@ -1,0 +1,118 @@
+"""simrun fit"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from simrun.cli.options import AsJson, Decimal, Encoding, Sheet, TableArgument, text_option
+
+if TYPE_CHECKING:
+    from simrun.fitting.findings import Findings
+
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the diagnostics as an HTML page.")]
+TimeUnit = Annotated[str, text_option("UNIT", "second, minute, hour or day.")]
+
+
+def _options(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if key not in ("report", "as_json") and value is not None}
+
+
+def _show(found: "Findings", report: Path | None, as_json: bool) -> int:
+    from simrun.output.console import open_console, say
+    from simrun.output.findings import findings_text
+
+    if as_json:
+        data = {key: getattr(found, key) for key in ("fitted", "evidence", "warnings")}
+        typer.echo(json.dumps(data | found.figures, indent=1))
+    else:
+        print(findings_text(found), file=open_console().file)
+    for text in found.warnings.values():
+        say(f"warning: {text}", "yellow")
+    if report:
+        from simrun.output.report.fits import write_fit_report
+
+        write_fit_report(found, report)
+        say(f"Wrote {report}")
+    return 0
+
+
+def distribution(
+    file: TableArgument,
+    column: Annotated[str | None, text_option("COLUMN", "The values to fit.", "--column", "-c")] = None,
+    censored: Annotated[str | None, text_option("COLUMN", "True where the value is only a lower bound.")] = None,
+    observed: Annotated[
+        str | None, text_option("COLUMN", "True where it is not, as `abandoned` is for patience.")
+    ] = None,
+    time_unit: TimeUnit = "minute",
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> int:
+    """Rank distributions for a column, and print the best as YAML.
+
+    Example: simrun fit distribution calls.csv --column wait --observed abandoned
+    """
+    options = _options(locals())
+    from simrun.fitting.distribution import DistributionRequest, fit_distribution
+
+    return _show(fit_distribution(DistributionRequest.read(options)), report, as_json)
+
+
+def arrivals(
+    file: TableArgument,
+    column: Annotated[
+        str | None, text_option("COLUMN", "The dates or timestamps; found if not given.", "--column", "-c")
+    ] = None,
+    time: Annotated[str | None, text_option("COLUMN", "The times, if they stand apart from the dates.")] = None,
+    count: Annotated[str | None, text_option("COLUMN", "The counts, if a row is a period.")] = None,
+    period: Annotated[str | None, text_option("LENGTH", "Like 15min; by default the file's, or 30min.")] = None,
+    cycle: Annotated[str, text_option("CYCLE", "day or week.")] = "day",
+    model: Annotated[
+        str | None, text_option("MODEL", "poisson, trend, busyness or correlated; by default the one recommended.")
+    ] = None,
+    date_order: Annotated[str | None, text_option("ORDER", "dmy or mdy, where the dates leave doubt.")] = None,
+    time_unit: TimeUnit = "minute",
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> int:
+    """Test timestamps or counts against Poisson, and print an arrival process as YAML.
+
+    Example: simrun fit arrivals calls.csv --period 15min --cycle week
+    """
+    options = _options(locals())
+    from simrun.fitting.arrivals import fit_arrivals
+    from simrun.fitting.counts import ArrivalsRequest
+
+    return _show(fit_arrivals(ArrivalsRequest.read(options)), report, as_json)
+
+
+def series(
+    file: TableArgument,
+    columns: Annotated[
+        list[str] | None, text_option("COLUMN", "A series; repeat it. By default all.", "--column", "-c")
+    ] = None,
+    model: Annotated[str, text_option("MODEL", "autoregression or markov_chain.")] = "autoregression",
+    order: Annotated[int | None, typer.Option(help="The lags; by default by BIC.")] = None,
+    states: Annotated[int | None, typer.Option(help="Cut a chain's values into this many states.")] = None,
+    transform: Annotated[str, text_option("NAME", "none, sqrt or log.")] = "none",
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> int:
+    """Fit a vector autoregression or a Markov chain, and print it as a spec.
+
+    Example: simrun fit series wind.csv --transform sqrt
+    """
+    options = _options(locals())
+    from simrun.fitting.series import SeriesRequest, fit_series
+
+    return _show(fit_series(SeriesRequest.read(options)), report, as_json)

@@ -1,0 +1,68 @@
+"""Times and rates written with units: 90s, 30min, 7:30 and 100/h."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from simrun.core.errors import InputError, unknown
+
+_SPELLINGS = {
+    "second": (1, "s sec secs seconds"),
+    "minute": (60, "min mins minutes"),
+    "hour": (3600, "h hr hrs hours"),
+    "day": (86_400, "d days"),
+    "week": (604_800, "w wk weeks"),
+}
+SECONDS = {word: size for name, (size, others) in _SPELLINGS.items() for word in (name, *others.split())}
+_AMOUNT = r"(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
+_UNIT = "|".join(sorted(SECONDS, key=len, reverse=True))
+_QUANTITY = re.compile(
+    rf"(?P<amount>{_AMOUNT}) ?(?P<per>/ ?)?(?P<unit>{_UNIT})|(?P<clock>\d{{1,6}}:[0-5]\d(?::[0-5]\d)?)",
+    re.IGNORECASE | re.ASCII,
+)
+# In an expression, 100/h could be a division by a column, so only times count.
+_IN_EXPRESSION = re.compile(rf"`[^`]*`|(?<![\w.])({_AMOUNT} ?(?:{_UNIT})|\d+:\d\d(?::\d\d)?)(?![\w(])", re.ASCII)
+_unit: ContextVar[int | None] = ContextVar("time unit", default=None)
+
+
+def unit_name(value: object) -> str:
+    if not isinstance(value, str) or (size := SECONDS.get(value.strip().lower())) is None:
+        raise InputError(unknown("time unit", value, _SPELLINGS))
+    return next(name for name, (seconds, _) in _SPELLINGS.items() if seconds == size)
+
+
+@contextmanager
+def measured_in(unit: str | None) -> Iterator[None]:
+    """While validating, convert quantities to this unit."""
+    token = _unit.set(SECONDS[unit] if unit else None)
+    try:
+        yield
+    finally:
+        _unit.reset(token)
+
+
+def dimension(value: object) -> str | None:
+    """Whether the value is written as a time or as a rate."""
+    match = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None
+    return None if match is None else "rate" if match["per"] else "time"
+
+
+def converted(text: str) -> float:
+    match, unit = _QUANTITY.fullmatch(text.strip()), _unit.get()
+    if match is None:
+        raise InputError(f"{text!r} is not a time of day")
+    if unit is None:
+        raise InputError(
+            f"must be a number, not {text!r}; to write times and rates with units, set time_unit in the spec"
+        )
+    if match["clock"]:
+        return (
+            sum(int(part) * size for part, size in zip(match["clock"].split(":"), (3600, 60, 1), strict=False)) / unit
+        )
+    amount, size = float(match["amount"]), SECONDS[match["unit"].lower()]
+    return amount * unit / size if match["per"] else amount * size / unit
+
+
+def without_units(expression: str) -> str:
+    return _IN_EXPRESSION.sub(lambda found: repr(converted(found[1])) if found[1] else found[0], expression)

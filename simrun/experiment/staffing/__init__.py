@@ -1,0 +1,1 @@
+"""Shifts for a queue's day (Henderson 2005, section 3): integer programs, corrected by simulation."""

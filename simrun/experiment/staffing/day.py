@@ -1,0 +1,103 @@
+"""The day to be staffed: its load by period, and the service that a schedule gives."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simrun.core.arrays import Floats, Ints
+from simrun.core.errors import InputError
+from simrun.estimators.job import Workplace
+from simrun.estimators.replications import Replications
+from simrun.experiment.preparation import prepare
+from simrun.experiment.runs import carry_out
+from simrun.inputs.streams import Purpose
+from simrun.measures.aggregates import read_measure
+from simrun.models.queue.formulas import erlang_c
+from simrun.models.queue.model import Queue
+from simrun.spec.schema import Scenario, Spec
+from simrun.spec.staffing import Staffing
+
+_STEPS_A_PLAN = 1.5e6
+_MOST_PERIODS = 500
+
+
+class Service(NamedTuple):
+    """By period, and last for the whole day. A period without calls is NaN."""
+
+    level: Floats
+    std_error: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Day:
+    def __init__(self, spec: Spec, staffing: Staffing, workplace: Workplace) -> None:
+        model = spec.scenarios[0].model
+        if not isinstance(model, Queue) or not model.horizon:
+            raise InputError("staffing needs a queue with a horizon, which is the day", "model")
+        period = staffing.period or getattr(model.arrivals, "period", None) or getattr(model.servers, "period", None)
+        if not period or model.horizon / period > _MOST_PERIODS:
+            raise InputError(
+                f"is required, and may cut the day into at most {_MOST_PERIODS} periods", "staffing", "period"
+            )
+        self._spec, self._model, self._within, self._workplace = spec, model, staffing.within, workplace
+        self.period, self.periods = period, math.ceil(model.horizon / period - 1e-9)
+        self._lengths = np.minimum(period, model.horizon - period * np.arange(self.periods))
+        self.replications = staffing.replications or 50
+        texts = {"calls": f"total(arrived, every={period!r})", "work": f"total(service, every={period!r})"}
+        calls, work = self._run({"servers": "inf", "breakdowns": None, "capacity": None, "initial": 0}, texts, 50)
+        self.calls, self.work = self._expected(calls.value, work.value)
+        self.replications = staffing.replications or int(np.clip(_STEPS_A_PLAN / max(self.calls.sum(), 1), 100, 4000))
+
+    def _expected(self, calls: Floats, work: Floats) -> tuple[Floats, Floats]:
+        """From the parameters where they give it, so that Erlang's plan is the textbook one; else as simulated."""
+        arrivals, service = self._model.arrivals, self._model.service
+        if not (hasattr(arrivals, "mean_rates") and hasattr(service, "average")) or arrivals.trend or self._model.batch:
+            return calls, work
+        if (arrivals.period or self.period) / self.period % 1:
+            return calls, work
+        own = (np.arange(self.periods) * self.period / (arrivals.period or math.inf) + 1e-9).astype(int)
+        calls = arrivals.mean_rates()[own % arrivals.mean_rates().size] * self._lengths
+        return calls, calls * service.average
+
+    @property
+    def loads(self) -> Floats:
+        return self.work / self._lengths
+
+    def erlang_levels(self, servers: Ints) -> Floats:
+        """1 − C(c, a) exp(−(c − a) t / mean service), as if each period were a steady M/M/c."""
+        levels = np.where(self.calls > 0, 0.0, 1.0)
+        for k in np.flatnonzero((servers > self.loads) & (self.work > 0)):
+            slack = (servers[k] - self.loads[k]) * self._within * self.calls[k] / self.work[k]
+            levels[k] = 1 - erlang_c(self.loads[k], int(servers[k])) * math.exp(-slack)
+        return np.where((self.work == 0) & (servers > 0), 1.0, levels)
+
+    def erlang_needs(self, target: float) -> Ints:
+        servers = np.floor(self.loads).astype(int)
+        while (short := self.erlang_levels(servers) < target).any():
+            servers += short
+        return servers
+
+    def service(self, servers: Ints, fresh: int = 0) -> Service:
+        """Plans are compared on common streams. Each `fresh` number gives others, and four times as many days."""
+        good = f"wait <= {self._within!r} and served"
+        texts = {"by_period": f"prob({good}, every={self.period!r})", "day": f"prob({good})"}
+        schedule = {"counts": [*map(int, servers[:-1]), max(int(servers[-1]), 1)], "period": self.period}
+        estimates = self._run({"servers": schedule}, texts, self.replications * (4 if fresh else 1), fresh)
+        parts = [(one.value, one.std_error, *one.bounds(self._spec.settings.confidence)) for one in estimates]
+        return Service(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _run(self, changes: dict[str, Any], texts: dict[str, str], replications: int, fresh: int = 0) -> list[Any]:
+        model = Queue.read({**dict(self._model), **changes})
+        measures = {name: read_measure(text, model.columns(), True, model.horizon) for name, text in texts.items()}
+        one = replace(
+            self._spec,
+            scenarios=[Scenario("plan", model, measures)],
+            estimators=[Replications(replications=replications)],
+        )
+        run = prepare(one)[0]
+        streams = replace(run.job.streams, purpose=Purpose.CONFIRMATION if fresh else Purpose.PILOT, trial=fresh)
+        job = replace(run.job, streams=streams, steps_per_tick=_STEPS_A_PLAN / self.replications)
+        return carry_out(replace(run, job=job), self._workplace).outcome.estimates

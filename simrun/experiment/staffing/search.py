@@ -1,0 +1,173 @@
+"""Searching for shifts: the cheapest that meet a target, or the best within a budget."""
+
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from simrun.core.arrays import Flags, Floats, Ints
+from simrun.core.errors import InputError
+from simrun.experiment.result import finite
+from simrun.experiment.staffing.day import Day, Service
+from simrun.experiment.staffing.roster import Roster
+from simrun.experiment.workers import Workers
+from simrun.spec.schema import Spec
+from simrun.spec.staffing import Staffing
+
+# A period passes in the search only with this many standard errors to spare, so that it passes afresh too.
+_MARGIN = 1.5
+_MOST_CONFIRMATIONS, _MOST_ROUNDS, _MOST_TRIMS = 6, 60, 12
+
+
+@dataclass(frozen=True)
+class _Search:
+    day: Day
+    roster: Roster
+    staffing: Staffing
+
+    def _when(self, period: int) -> str:
+        start = self.staffing.opens + period * self.day.period
+        return f"period {period + 1}, from {start:g} to {start + self.day.period:g}"
+
+    def _unreachable(self, period: int, cause: str) -> InputError:
+        return InputError(f"is unreachable in {self._when(period)}: {cause}", "staffing", "target")
+
+    def _floor(self) -> Ints:
+        """Someone must serve whoever is left at the end."""
+        return (np.arange(self.day.periods) == self.day.periods - 1) * int(self.roster.covers[-1].any())
+
+    def cover(self, needed: Ints) -> Ints:
+        needed = np.maximum(needed, self._floor())
+        if (people := self.roster.cheapest(needed)) is not None:
+            return people
+        period = self.roster.first_short_period(needed)
+        limited = f"it needs {needed[period]} on duty, which the shifts' limits do not allow"
+        raise self._unreachable(period, limited if self.roster.covers[period].any() else "no shift covers it")
+
+    def _falls_short(self, service: Service, target: float) -> Flags:
+        return (service.level - _MARGIN * service.std_error < target)[:-1]
+
+    def _needs(self, target: float) -> Ints:
+        """Each period's least number, by bisection on all at once."""
+        high = 2 * self.day.erlang_needs(target) + 2
+        for _ in range(4):
+            if not (short := self._falls_short(service := self.day.service(high), target)).any():
+                break
+            high = np.where(short, 4 * high, high)
+        else:
+            period = int(short.argmax())
+            raise self._unreachable(
+                period, f"even {high[period] // 4} on duty serve only {service.level[period]:.1%} well"
+            )
+        low = np.where(self.day.calls > 0, np.floor(0.5 * target * self.day.loads), -1).astype(int)
+        high = np.where(self.day.calls > 0, high, 0)
+        while (high - low > 1).any():
+            # Erring high keeps one period's backlog from condemning the next.
+            middle = np.where(high - low > 1, high - np.maximum((high - low) // 3, 1), high)
+            short = self._falls_short(self.day.service(middle), target) & (high - low > 1)
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return high
+
+    def _raised(self, needed: Ints, target: float) -> tuple[Ints, Ints, Service]:
+        """Raise the periods that fall short, until none does."""
+        for _ in range(_MOST_ROUNDS):
+            on_duty = self.roster.on_duty(people := self.cover(needed))
+            service = self.day.service(on_duty)
+            if not (short := self._falls_short(service, target)).any():
+                return needed, people, service
+            deficit = np.nan_to_num(target - service.level[:-1]) * np.sqrt(on_duty)
+            needed = np.where(short, on_duty + np.maximum(deficit.astype(int), 1), needed)
+        raise self._unreachable(int(short.argmax()), "adding people does not lift it")
+
+    def cheapest(self, target: float) -> tuple[Ints, Service, bool]:
+        needed, people, service = self._raised(self._needs(target), target)
+        # Spare people next door may have made a period's own need too high.
+        tried = np.zeros(needed.size, bool)
+        for _ in range(_MOST_TRIMS):
+            slack = np.where(
+                tried | (self.roster.on_duty(people) > needed) | (needed == 0), -1, np.nan_to_num(service.level[:-1])
+            )
+            if slack.max() < 0:
+                break
+            tried[slack.argmax()] = True
+            lower = needed - (np.arange(needed.size) == slack.argmax())
+            if self.roster.costs @ (fewer := self.cover(lower)) < self.roster.costs @ people - 1e-9:
+                other = self.day.service(self.roster.on_duty(fewer))
+                if not self._falls_short(other, target).any():
+                    needed, people, service = lower, fewer, other
+        for attempt in count(1):
+            service = self.day.service(on_duty := self.roster.on_duty(people), fresh=attempt)
+            if not (short := (service.lower < target)[:-1]).any() or attempt == _MOST_CONFIRMATIONS:
+                break
+            needed = np.where(short, on_duty + 1, needed)
+            if (more := self.roster.cheapest(np.maximum(needed, self._floor()))) is None:
+                break
+            people = more
+        return people, service, not short.any()
+
+    def _within(self, budget: float, levels: Ints, shares: Floats) -> Ints:
+        gains = np.nan_to_num(shares) * (self.day.calls / self.day.calls.sum())[:, None]
+        if (people := self.roster.best_within(budget, levels, gains)) is None:
+            raise InputError("does not pay for one person in the last period", "staffing", "budget")
+        return people
+
+    def _grid(self) -> Ints:
+        ample = np.outer(self.day.erlang_needs(0.99), [0, 0.3, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1, 1.15])
+        return np.maximum(np.round(ample).astype(int), self._floor()[:, None])
+
+    def erlang_best(self, budget: float) -> Ints:
+        levels = self._grid()
+        return self._within(budget, levels, np.array([self.day.erlang_levels(column) for column in levels.T]).T)
+
+    def best(self, budget: float) -> Ints:
+        """Each period's service is tabulated by simulation: first on a wide grid, then around the best plan so far."""
+        plans, levels = [self.erlang_best(budget)], self._grid()
+        scores = [self.day.service(self.roster.on_duty(plans[0])).level[-1]]
+        for reach in (0.08, 0.03, 0):
+            shares = np.array([self.day.service(column).level[:-1] for column in levels.T]).T
+            plans.append(self._within(budget, levels, shares))
+            scores.append(self.day.service(self.roster.on_duty(plans[-1])).level[-1])
+            centre = self.roster.on_duty(plans[int(np.argmax(scores))])[:, None]
+            levels = np.maximum(
+                centre + np.arange(-2, 3) * np.ceil(reach * centre + 0.1).astype(int), self._floor()[:, None]
+            )
+        return plans[int(np.argmax(scores))]
+
+    def described(self, people: Ints, service: Service) -> dict[str, Any]:
+        roster, on_duty = self.roster, self.roster.on_duty(people).tolist()
+        levels = [
+            dict(zip(Service._fields, map(finite, numbers), strict=True)) for numbers in zip(*service, strict=True)
+        ]
+        shifts = zip(roster.names, roster.starts, people.tolist(), strict=True)
+        return {
+            "cost": float(roster.costs @ people),
+            "shifts": [{"name": name, "start": start, "people": number} for name, start, number in shifts if number],
+            "servers": {"counts": on_duty, "period": self.day.period},
+            "service": levels[-1],
+            "service_by_period": levels[:-1],
+        }
+
+
+def staff(spec: Spec, workers: Workers) -> dict[str, Any]:
+    """Every service level that is reported comes from streams that the search never saw."""
+    if (staffing := spec.settings.staffing) is None:
+        raise InputError("is required by simrun staff: it gives the shifts, and a target or a budget", "staffing")
+    day = Day(spec, staffing, workers)
+    if not day.calls.any():
+        raise InputError("no calls come in the day", "model", "arrivals")
+    search, confirmed = _Search(day, Roster.of(staffing, day.period, day.periods), staffing), None
+    textbook: Ints | None
+    if staffing.budget or not staffing.target:
+        people, textbook = search.best(staffing.budget or 0), search.erlang_best(staffing.budget or 0)
+        service = day.service(search.roster.on_duty(people), fresh=1)
+    else:
+        search.cover((day.calls > 0).astype(int))
+        people, service, confirmed = search.cheapest(staffing.target)
+        textbook = search.roster.cheapest(day.erlang_needs(staffing.target))
+    erlang = (
+        None if textbook is None else search.described(textbook, day.service(search.roster.on_duty(textbook), fresh=1))
+    )
+    goal = {key: getattr(staffing, key) for key in ("within", "target", "budget", "opens")}
+    head = {"name": spec.settings.name, **goal, "time_unit": spec.settings.time_unit, "confirmed": confirmed}
+    return head | {"days": 4 * day.replications, "plan": search.described(people, service), "erlang_c": erlang}

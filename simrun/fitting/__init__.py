@@ -1,0 +1,1 @@
+"""Input models from data."""

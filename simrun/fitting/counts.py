@@ -1,0 +1,161 @@
+"""From an export of timestamps, or of counts by period, to a table of days × periods."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from simrun.core.arrays import Floats
+from simrun.core.config import AnyCase, Seconds, Text
+from simrun.core.errors import InputError
+from simrun.core.units import unit_name
+from simrun.inputs.data_files import TableOptions
+from simrun.inputs.tables import dates
+from simrun.inputs.tables.dates import DAY
+from simrun.inputs.tables.numbers import read_cell
+from simrun.inputs.tables.table import TableFile
+
+_USUAL_PERIOD = 1800
+_COUNT_NAME = re.compile(
+    r"(?:(?:n|no|num|number|total)\W*_?(?:of)?\W*_?)?(counts?|calls|arrivals|volume|offered|patients|visits|n)(\W*_?(count|offered))?",
+    re.IGNORECASE,
+)
+# A day with a stretch of nothing where this many were due was not recorded whole.
+_IMPLAUSIBLE_GAP = 25
+_MOST_CELLS = 5e7
+
+
+class ArrivalsRequest(TableOptions):
+    file: Text
+    column: Text | None = None
+    time: Text | None = None
+    count: Text | None = None
+    period: Seconds | None = None
+    cycle: Annotated[Literal["day", "week"], AnyCase] = "day"
+    model: Annotated[Literal["poisson", "trend", "busyness", "correlated"] | None, AnyCase] = None
+    date_order: Annotated[Literal["dmy", "mdy"] | None, AnyCase] = None
+    time_unit: Annotated[str, BeforeValidator(unit_name)] = "minute"
+
+
+@dataclass(frozen=True)
+class Counts:
+    counts: Floats
+    days: Floats
+    """Each row's day, counted from 1970."""
+    period: float
+    opens: float
+    notes: list[str]
+
+    @property
+    def weekdays(self) -> Floats:
+        """Monday is 0."""
+        return (self.days + 3) % 7
+
+
+def read_counts(request: ArrivalsRequest) -> Counts:
+    table = request.open_table(Path(request.file))
+    name = request.column or _date_column(table)
+    days, clocks = table.read_moments(name, request.time or _clock_column(table, name), request.date_order)
+    column = request.count or _count_column(table, name, days, clocks)
+    weights = table.read([column])[column] if column else np.ones(days.size)
+    known = ~np.isnan(weights + days)
+    days, clocks, weights = days[known] + clocks[known] // DAY, clocks[known] % DAY, weights[known]
+    if not weights.any() or (weights < 0).any() or (weights != np.round(weights)).any():
+        raise InputError(f"{request.file} must hold arrivals, and its counts must be whole numbers from 0 up")
+    step = float(np.gcd.reduce(np.diff(np.unique(np.round(clocks))).astype(int), initial=DAY)) if column else 1.0
+    period = request.period or (step if column and step >= 300 else _USUAL_PERIOD)
+    if (DAY / period) % 1 or period % step:
+        raise InputError(f"--period must divide a day, and be a multiple of the file's {step:g} seconds")
+    offset = float(clocks.min() % step) if column else 0.0
+    labels, rows = np.unique(days, return_inverse=True)
+    cells, shape = (
+        rows * int(DAY / period) + ((clocks - offset) // period).astype(int),
+        (labels.size, int(DAY / period)),
+    )
+    if shape[0] * shape[1] > _MOST_CELLS:
+        raise InputError("there are too many periods; give a longer --period")
+    counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape).astype(float)
+    notes = [
+        f"{weights.sum():,.0f} arrivals, from "
+        + (f"the counts in {column!r}." if column else f"the timestamps in {name!r}.")
+    ]
+    return _trimmed(Counts(counts, labels, period, offset, notes))
+
+
+def _date_column(table: TableFile) -> str:
+    for name in table.names:
+        if any(map(dates.is_date, table.sample(name))):
+            return name
+    raise InputError(f"no column holds dates; name one with --column. There are: {', '.join(table.names)}")
+
+
+def _clock_column(table: TableFile, date_column: str) -> str | None:
+    """The column of times, if the dates have none. A spreadsheet gives a bare date the time of midnight."""
+    if any(dates.clock_seconds(dates.split(cell)[1]) for cell in table.sample(date_column)):
+        return None
+    clocks = (name for name in table.names if any(dates.clock_seconds(cell) is not None for cell in table.sample(name)))
+    return next(clocks, None)
+
+
+def _count_column(table: TableFile, date_column: str, days: Floats, clocks: Floats) -> str | None:
+    """Rows are counts if their times lie on a coarse grid and a column of numbers is named, or left, for that."""
+    others = (name for name in table.names if table.position(name) != table.position(date_column))
+    numbers = [
+        name
+        for name in others
+        if (cells := table.sample(name))
+        and all(read_cell(cell, ".") is not None or read_cell(cell, ",") is not None for cell in cells)
+    ]
+    named, grid = [name for name in numbers if _COUNT_NAME.fullmatch(name)], np.unique(clocks[~np.isnan(clocks)])
+    if not numbers or (np.diff(grid) % 60).any():
+        return None
+    if len(named) == 1:
+        return named[0]
+    if (np.diff(grid) % 300).any() or np.unique(days * DAY + clocks).size < 0.99 * days.size:
+        return None
+    if len(numbers) > 1:
+        raise InputError(f"the rows look like counts by period; say which of {', '.join(numbers)} with --count")
+    return numbers[0]
+
+
+def _longest_gaps(counts: Floats) -> Floats:
+    """For each day, the most arrivals that were due in a stretch with none."""
+    usual, run, longest = np.median(counts, axis=0), np.zeros(len(counts)), np.zeros(len(counts))
+    for column, due in zip(counts.T, usual, strict=True):
+        run = np.where(column == 0, run + due, 0)
+        longest = np.maximum(longest, run)
+    return longest
+
+
+def _listed(days: Floats) -> str:
+    return ", ".join(str(dates.as_date(day)) for day in days[:4]) + ", ..." * (days.size > 4)
+
+
+def _trimmed(found: Counts) -> Counts:
+    """Without the closed hours, and without days that were not recorded whole."""
+    whole = found.counts.sum(axis=1) > 0
+    for weekday in range(7):
+        alike = found.weekdays == weekday
+        rows = alike if alike.sum() >= 3 else np.ones(alike.size, bool)
+        whole[alike] &= _longest_gaps(found.counts[rows])[alike[rows]] < _IMPLAUSIBLE_GAP
+    if whole.sum() < 3:
+        raise InputError(f"a fit needs at least 3 whole days, and there are {whole.sum()}")
+    span = np.arange(found.days[0], found.days[-1] + 1)
+    missing = np.setdiff1d(span[np.isin((span + 3) % 7, found.weekdays[whole])], found.days)
+    notes = found.notes + [
+        f"{missing.size} missing days are left out, not counted as zero: {_listed(missing)}."
+    ] * bool(missing.size)
+    notes += [f"{(~whole).sum()} days with a long empty stretch are left out: {_listed(found.days[~whole])}."] * (
+        not whole.all()
+    )
+    first, last = np.flatnonzero(found.counts[whole].any(axis=0))[[0, -1]]
+    return Counts(
+        found.counts[whole, first : last + 1],
+        found.days[whole],
+        found.period,
+        found.opens + first * found.period,
+        notes,
+    )

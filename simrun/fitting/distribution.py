@@ -1,0 +1,140 @@
+"""simrun fit distribution: ranked fits to one column."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from simrun.core.arrays import Flags, Floats
+from simrun.core.config import Text
+from simrun.core.errors import InputError
+from simrun.core.units import SECONDS, unit_name
+from simrun.fitting.families import FAMILIES, Fitted, Sample, fit_family
+from simrun.fitting.findings import Findings, Plot, short
+from simrun.inputs.data_files import TableOptions
+from simrun.inputs.tables import dates
+from simrun.inputs.tables.table import TableFile
+
+_FEWEST = 8
+_NEGLIGIBLE_GAP = 0.01
+
+
+class DistributionRequest(TableOptions):
+    file: Text
+    column: Text | None = None
+    censored: Text | None = None
+    observed: Text | None = None
+    time_unit: Annotated[str, BeforeValidator(unit_name)] = "minute"
+
+
+def fit_distribution(request: DistributionRequest) -> Findings:
+    table = request.open_table(Path(request.file))
+    name = request.column or table.only_column("--column")
+    found = Findings(f"The distribution of {name} in {Path(request.file).name}")
+    values, censored, as_written = _read(table, name, request, found)
+    found.evidence.append(
+        f"{values.size:,} values, {censored.sum():,} of them censored; mean {values.mean():.5g}, sd {values.std():.5g}."
+    )
+    levels, shares = _kaplan_meier(values, censored)
+    # Values rounded to a grid stand for anything within half a step.
+    rounding = float(np.diff(levels).min()) if 1 < levels.size < 0.8 * (~censored).sum() else 0.0
+    positive = np.where(values == 0, values[values > 0].min() / 4, values) if values.min() == 0 else values
+    sample = Sample.of(positive, censored)
+    fits = sorted(filter(None, (fit_family(family, sample) for family in FAMILIES)), key=lambda one: one.bic)
+    gaps = [_largest_gap(fit, levels, shares, rounding) for fit in fits]
+    allowed = max(1.3 / np.sqrt((~censored).sum()), _NEGLIGIBLE_GAP) * (2 if censored.any() else 1)
+    _rank(found, fits, gaps, allowed)
+    chosen = next((fit for fit, gap in zip(fits, gaps, strict=True) if gap <= allowed), fits[0])
+    found.fitted = _as_spec(chosen)
+    if min(gaps) > allowed:
+        advice = "The best is given, but check it against the plot."
+        if as_written and not censored.any():
+            found.fitted, advice = _empirical(request, name), "So the data themselves are resampled."
+        found.warnings["no_fit"] = (
+            f"None of the families fits: the nearest is {min(gaps):.1%} from the data's distribution. {advice}"
+        )
+    if not censored.any():  # Whatever censors may be correlated when the values are not.
+        _check_independence(found, values)
+    shown = np.unique(np.linspace(0, levels.size - 1, 300).astype(int))
+    curves = {"data": (levels[shown], shares[shown])} | {
+        fit.family: (levels[shown], fit.law.cdf(levels[shown])) for fit in fits[:3]
+    }
+    found.plots.insert(0, Plot("The data beside the best fits", name, "share at or below", curves, ("data",)))
+    return found
+
+
+def _read(table: TableFile, name: str, request: DistributionRequest, found: Findings) -> tuple[Floats, Flags, bool]:
+    if request.censored and request.observed:
+        raise InputError("give --censored or --observed, not both")
+    marker, spans = request.censored or request.observed, any(map(dates.span_seconds, table.sample(name)))
+    values = table.read_spans(name) / SECONDS[request.time_unit] if spans else table.read([name])[name]
+    found.evidence += [f"Durations written h:mm:ss are in {request.time_unit}s."] * spans
+    marks = table.read([marker])[marker] if marker else np.zeros(values.size)
+    values, marks = values[~np.isnan(values)], marks[~np.isnan(values)]
+    if not np.isin(marks, (0, 1)).all():
+        raise InputError(f"column {marker!r} must hold 1 or 0 (or yes or no) beside every value")
+    censored = marks == (0 if request.observed else 1)
+    if (~censored).sum() < _FEWEST:
+        raise InputError(f"column {name!r} has {(~censored).sum()} uncensored numbers, and a fit needs {_FEWEST}")
+    if not np.ptp(values[~censored]) > 1e-9 * np.abs(values).max():
+        raise InputError(f"every value in column {name!r} is {values[0]:g}; write that bare number in the spec")
+    return values, censored, not spans
+
+
+def _kaplan_meier(values: Floats, censored: Flags) -> tuple[Floats, Floats]:
+    """The distribution function at each value seen (Kaplan and Meier 1958)."""
+    levels, deaths = np.unique(values[~censored], return_counts=True)
+    at_risk = values.size - np.sort(values).searchsorted(levels)
+    # With censoring, the curve's last steps rest on a handful.
+    kept = at_risk >= (min(0.05 * values.size, at_risk[0]) if censored.any() else 0)
+    return levels[kept], (1 - np.cumprod(1 - deaths / at_risk))[kept]
+
+
+def _largest_gap(fit: Fitted, levels: Floats, shares: Floats, rounding: float) -> float:
+    """Kolmogorov and Smirnov's distance, on at most a few thousand of the steps."""
+    before = np.append(0, shares[:-1])
+    steps = np.unique(shares.searchsorted(np.linspace(0, shares[-1], 4000)))
+    above, below = (fit.law.cdf(levels[steps] + side * rounding / 2) for side in (1, -1))
+    return float(max(np.abs(above - shares[steps]).max(), np.abs(below - before[steps]).max()))
+
+
+def _as_spec(fit: Fitted) -> dict[str, Any]:
+    digits = 5 + max(int(np.log10(abs(fit.law.average) / fit.law.moments()[1] ** 0.5 + 1)), 0)
+    return {"type": fit.family} | {key: short(value, digits) for key, value in fit.keys.items()}
+
+
+def _empirical(request: DistributionRequest, name: str) -> dict[str, Any]:
+    options = {key: getattr(request, key) for key in TableOptions.model_fields if getattr(request, key)}
+    return {"type": "empirical", "file": str(Path(request.file).resolve()), "column": name} | options
+
+
+def _rank(found: Findings, fits: list[Fitted], gaps: list[float], allowed: float) -> None:
+    found.table = [["family", "BIC over best", "largest gap", "fits", "parameters"]]
+    found.figures["fits"] = []
+    for fit, gap in zip(fits, gaps, strict=True):
+        keys = ", ".join(f"{key} {value:.4g}" for key, value in fit.keys.items())
+        found.table.append(
+            [fit.family, f"{fit.bic - fits[0].bic:.1f}", f"{gap:.1%}", "yes" if gap <= allowed else "no", keys]
+        )
+        found.figures["fits"].append({"distribution": _as_spec(fit), "bic": fit.bic, "largest_gap": gap})
+    found.evidence.append(
+        f"Ranked by BIC. A family fits if it stays within {allowed:.1%} of the data's distribution function."
+    )
+
+
+def _check_independence(found: Findings, values: Floats) -> None:
+    """By ranks, so that a long tail does not hide the correlation."""
+    ordered = np.sort(values)
+    ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2 - values.size / 2
+    lags = np.arange(1, min(20, values.size // 4) + 1)
+    correlations = np.array([ranks[lag:] @ ranks[:-lag] for lag in lags]) / (ranks @ ranks)
+    found.figures["lag_1_correlation"] = float(correlations[0])
+    found.plots.append(
+        Plot("Rank correlation with earlier values", "lag", "correlation", {"data": (lags, correlations)}, ("data",))
+    )
+    if abs(correlations[0]) > max(3 / np.sqrt(values.size), 0.03):
+        advice = (
+            "Unless the file is sorted, use the `series` or `records` input, since independent draws would hide it."
+        )
+        found.warnings["correlated"] = f"Successive values are correlated ({correlations[0]:.2f} by rank). {advice}"

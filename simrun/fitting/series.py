@@ -1,0 +1,212 @@
+"""simrun fit series: vector autoregressions and Markov chains."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from simrun.core.arrays import Floats
+from simrun.core.config import AnyCase, Count, Text
+from simrun.core.errors import InputError
+from simrun.fitting.findings import Findings, Plot, p_text, short
+from simrun.inputs.data_files import TableOptions
+from simrun.inputs.tables.dates import is_date
+from simrun.inputs.tables.numbers import read_cell
+from simrun.inputs.tables.table import TableFile
+from simrun.models.vector_autoregression import VectorAutoregression
+
+_MOST_LAGS, _CHECKED_LAGS, _MOST_STATES, _USUAL_STATES = 8, 20, 50, 5
+_ROWS_AT_ONCE = 50_000
+
+
+class SeriesRequest(TableOptions):
+    file: Text
+    columns: list[Text] = Field([], max_length=100)
+    model: Annotated[Literal["autoregression", "markov_chain"], AnyCase] = "autoregression"
+    order: Count | None = Field(None, le=20)
+    states: Count | None = Field(None, ge=2, le=_MOST_STATES)
+    transform: Annotated[Literal["none", "sqrt", "log"], AnyCase] = "none"
+
+
+def fit_series(request: SeriesRequest) -> Findings:
+    table = request.open_table(Path(request.file))
+    names = list(dict.fromkeys(request.columns)) or _series_columns(table)
+    found = Findings(f"The series {', '.join(names)} in {Path(request.file).name}")
+    if request.model == "autoregression":
+        _fit_autoregression(found, names, np.column_stack(list(table.read(names).values())), request)
+    elif len(names) > 1:
+        raise InputError(f"a Markov chain fits one column; choose from {', '.join(names)} with --column")
+    else:
+        _fit_chain(found, *_states(table, names[0], request.states))
+    return found
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    return bool(cells) and all(read_cell(cell, ".") is not None or read_cell(cell, ",") is not None for cell in cells)
+
+
+def _series_columns(table: TableFile) -> list[str]:
+    clocks = {"t", "time", "date", "day", "week", "month", "year", "index", "id", "step", "period"}
+    names = [name for name in table.names if name.lower() not in clocks and not all(map(is_date, table.sample(name)))]
+    if not (names := [name for name in names if _holds_numbers(table.sample(name))] or names[:1]):
+        raise InputError(f"no column holds a series; name one of {', '.join(table.names)} with --column")
+    return names
+
+
+def _transformed(names: list[str], values: Floats, transform: str) -> Floats:
+    bad = {"none": values < -np.inf, "sqrt": values < 0, "log": values <= 0}[transform]
+    if bad.any():
+        first = names[np.argwhere(bad)[0, 1]]
+        where = f"{bad.sum()} values are {'zero or ' * (transform == 'log')}negative, the first in {first!r}"
+        raise InputError(f"--transform {transform} cannot be taken: {where}" + ". Try sqrt." * (np.nanmin(values) == 0))
+    return {"none": np.positive, "sqrt": np.sqrt, "log": np.log}[transform](values)
+
+
+def _lagged_products(centred: Floats, lags: int) -> tuple[Floats, int]:
+    """The sums of products of x(t), ..., x(t − lags), over the times at which none is missing; and their number."""
+    products, count = np.zeros((centred.shape[1] * (lags + 1),) * 2), 0
+    for start in range(lags, len(centred), _ROWS_AT_ONCE):
+        stop = min(start + _ROWS_AT_ONCE, len(centred))
+        rows = np.hstack([centred[start - lag : stop - lag] for lag in range(lags + 1)])
+        rows = rows[~np.isnan(rows).any(axis=1)]
+        products, count = products + rows.T @ rows, count + len(rows)
+    return products, count
+
+
+def _fit_autoregression(found: Findings, names: list[str], values: Floats, request: SeriesRequest) -> None:
+    """Least squares at each order on the same rows; the order minimises the Bayesian information criterion."""
+    values, size = _transformed(names, values, request.transform), len(names)
+    most = request.order or int(np.clip(len(values) // (10 * size), 1, _MOST_LAGS))
+    mean = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    products, count = _lagged_products(values - mean, most)
+    if count < size * (most + 1) + 10:
+        raise InputError(f"{count} whole rows are too few for {size} series at order {most}")
+    if np.linalg.matrix_rank(products[:size, :size]) < size:
+        raise InputError("a series is constant, or a combination of the others; choose with --column")
+    fits = {}
+    for order in [request.order] if request.order else range(1, most + 1):
+        past = slice(size, size * (order + 1))
+        weights = np.linalg.lstsq(products[past, past], products[past, :size])[0].T
+        noise = (products[:size, :size] - weights @ products[past, :size]) / count
+        fits[order] = (count * np.linalg.slogdet(noise)[1] + np.log(count) * order * size**2, weights, noise)
+    order = min(fits, key=lambda one: fits[one][0])
+    _, weights, noise = fits[order]
+    matrices, noise = (
+        weights.reshape(size, order, size).transpose(1, 0, 2),
+        (noise + noise.T) / 2 * count / (count - order * size),
+    )
+    model = {"type": "vector_autoregression", "names": names, "transform": request.transform, "mean": short(mean, 7)}
+    found.fitted = {"model": model | {"coefficients": short(matrices, 6), "noise_covariance": short(noise, 6)}}
+    stability = VectorAutoregression.read(found.fitted["model"]).stability()
+    if not stability.stable:
+        raise InputError(f"the series is not stationary: {stability.reason}. Remove its trend, or fit its differences.")
+    found.table = [
+        ["order", "BIC over best"],
+        *([str(one), f"{fit[0] - fits[order][0]:.1f}"] for one, fit in fits.items()),
+    ]
+    found.evidence.append(f"A vector autoregression of order {order} on {count:,} rows; {stability.reason}.")
+    found.figures |= {"order": order, "rows": count}
+    centred = values - mean
+    residuals = centred[order:] - sum(centred[order - lag : -lag] @ matrix.T for lag, matrix in enumerate(matrices, 1))
+    _check_residuals(found, names, np.nan_to_num(centred), np.nan_to_num(residuals), order)
+
+
+def _correlations(series: Floats, lags: int) -> Floats:
+    return np.array([np.einsum("ti,ti->i", series[lag:], series[:-lag]) for lag in range(1, lags + 1)]) / np.einsum(
+        "ti,ti->i", series, series
+    )
+
+
+def _check_residuals(found: Findings, names: list[str], centred: Floats, residuals: Floats, order: int) -> None:
+    """Box and Pierce's test on each series, and the skewness that a Gaussian model cannot give."""
+    lags = min(_CHECKED_LAGS + order, len(residuals) // 3)
+    left, before = _correlations(residuals, lags), _correlations(centred, lags)
+    p = special.chdtrc(max(lags - order, 1), len(residuals) * (left**2).sum(axis=0))
+    worst, skewness = int(p.argmin()), (residuals**3).mean(axis=0) / (residuals**2).mean(axis=0) ** 1.5
+    found.evidence.append(
+        f"Correlation at lag 1 is {before[0].mean():.2f} in the data and {left[0].mean():.2f} in the residuals."
+    )
+    if p[worst] * len(names) < 0.001:
+        message = f"The residuals of {names[worst]} are still correlated ({p_text(p[worst])})."
+        found.warnings["correlated_residuals"] = f"{message} A season or a trend may be left; or try a higher --order."
+    if np.abs(skewness).max() > max(0.4, 4 * np.sqrt(6 / len(residuals))):
+        found.warnings["skewed_residuals"] = (
+            f"The residuals are skewed (up to {np.abs(skewness).max():.2f}), unlike the model. Try --transform sqrt."
+        )
+    x = np.arange(1, lags + 1)
+    found.plots.append(
+        Plot(
+            f"Autocorrelation of {names[worst]}",
+            "lag",
+            "correlation",
+            {"data": (x, before[:, worst]), "residuals": (x, left[:, worst])},
+            ("residuals",),
+        )
+    )
+
+
+def _states(table: TableFile, name: str, wanted: int | None) -> tuple[np.ndarray, list[str], Floats | None]:
+    """Each row's state (−1 if missing), each state's label, and its value. Many values are cut at quantiles."""
+    if not _holds_numbers(table.sample(name)):
+        texts = table.read_texts([name])[1][name]
+        numbers = {label: number for number, label in enumerate(sorted({text.casefold() for text in texts} - {""}))}
+        return np.array([numbers.get(text.casefold(), -1) for text in texts]), list(numbers), None
+    values = table.read([name])[name]
+    known = values[~np.isnan(values)]
+    edges = np.unique(known)
+    if wanted or edges.size > 20:
+        edges = np.unique(
+            np.quantile(known, np.arange(wanted or _USUAL_STATES) / (wanted or _USUAL_STATES), method="lower")
+        )
+    states = edges.searchsorted(known, side="right") - 1
+    labels = [f"from {edge:g}" if edges.size < np.unique(known).size else f"{edge:g}" for edge in edges]
+    return (
+        np.where(np.isnan(values), -1, edges.searchsorted(values, side="right") - 1),
+        labels,
+        np.bincount(states, known) / np.bincount(states),
+    )
+
+
+def _g_test(table: Floats) -> tuple[float, int]:
+    """The likelihood-ratio statistic for independence in a table of counts, with its degrees of freedom."""
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / max(table.sum(), 1)
+    freedom = math.prod(max(int(np.count_nonzero(table.any(axis=axis))) - 1, 0) for axis in (0, 1))
+    return 2 * float(special.xlogy(table, table / np.maximum(expected, 1e-300)).sum()), int(freedom)
+
+
+def _fit_chain(found: Findings, states: np.ndarray, labels: list[str], values: Floats | None) -> None:
+    """Transition frequencies, and Anderson and Goodman's (1957) tests of the order."""
+    size = len(labels)
+    if not 2 <= size <= _MOST_STATES or states.size < 10:
+        raise InputError(
+            f"a chain needs 10 rows and from 2 to {_MOST_STATES} states; there are {states.size} and {size}"
+        )
+    triples = np.zeros((size + 1,) * 3)
+    np.add.at(triples, (np.append(-1, states[:-2]), states[:-1], states[1:]), 1)
+    pairs = triples.sum(axis=0)[:size, :size]
+    # A state seen only at the end has no moves of its own, and borrows everyone's.
+    moves = np.where(pairs.any(axis=1, keepdims=True), pairs, pairs.sum(axis=0))
+    matrix = np.round(moves / moves.sum(axis=1, keepdims=True), 6)
+    matrix[np.arange(size), matrix.argmax(axis=1)] += 1 - matrix.sum(axis=1)
+    model = {"type": "markov_chain", "probabilities": short(matrix, 7), "initial": int(states[states >= 0][0])}
+    found.fitted = {"model": model | ({} if values is None else {"values": short(values)})}
+    found.table = [
+        ["state", "is", "seen"],
+        *([str(k), label, f"{np.sum(states == k):,}"] for k, label in enumerate(labels)),
+    ]
+    tests = [_g_test(pairs), np.sum([_g_test(triples[:size, middle, :size]) for middle in range(size)], axis=0)]
+    first, second = (float(special.chdtrc(freedom, statistic)) if freedom else 1.0 for statistic, freedom in tests)
+    found.evidence.append(
+        f"{pairs.sum():,.0f} moves. Memory of the last state: {p_text(first)}; of the one before: {p_text(second)}."
+    )
+    found.figures |= {"first_order_p": first, "second_order_p": second}
+    if second < 0.001:
+        found.warnings["longer_memory"] = "The state before the last matters too, which this chain leaves out."
+    shares = {
+        "stays": (np.arange(size), matrix.diagonal()),
+        "share of time": (np.arange(size), pairs.sum(axis=1) / pairs.sum()),
+    }
+    found.plots.append(Plot("Persistence by state", "state", "probability", shares, ("stays",)))

@@ -1,0 +1,41 @@
+"""What an arrival process is.
+
+Each opens as a feed of arrival times. With a horizon the feed holds one replication after another:
+its times, all below the horizon, and then one infinite time that marks its end.
+"""
+
+from abc import abstractmethod
+
+from simrun.core.config import Config
+from simrun.core.errors import InputError
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.distributions.unbounded import Exponential
+from simrun.inputs.streams import Feed, Streams
+
+MOST_ARRIVALS = 1e12
+
+
+class ArrivalProcess(Config):
+    @abstractmethod
+    def open(self, streams: Streams, name: str, horizon: float) -> Feed: ...
+
+    @abstractmethod
+    def long_run_rate(self) -> float: ...
+
+    def gaps(self) -> Distribution | None:
+        """The law of the gaps, if they are independent and identically distributed."""
+        return None
+
+    def poisson_rate(self) -> float | None:
+        """The rate, if this is a Poisson process of constant rate."""
+        return self.long_run_rate() if isinstance(self.gaps(), Exponential) else None
+
+    def expected_count(self, horizon: float) -> float:
+        """Roughly how many arrive by the horizon."""
+        return self.long_run_rate() * horizon
+
+    def check_horizon(self, horizon: float | None) -> None:
+        if horizon is None and self.long_run_rate() == 0:
+            raise InputError("these arrivals do not go on for ever, so the model needs a horizon")
+        if horizon is not None and self.expected_count(horizon) > MOST_ARRIVALS:
+            raise InputError(f"more than {MOST_ARRIVALS:g} would arrive in one replication")

@@ -1,0 +1,91 @@
+"""Poisson arrivals: at one rate, or at rates by period that may themselves be random (Henderson 2005, section 3)."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simrun.core.arrays import Floats
+from simrun.core.config import Count, NonNegative, Number, Positive
+from simrun.core.errors import InputError
+from simrun.inputs.arrival_process import ArrivalProcess
+from simrun.inputs.distributions.atomic import Constant
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.distributions.catalog import Duration
+from simrun.inputs.distributions.unbounded import Exponential
+from simrun.inputs.feeds import GapFeed, PiecewiseFeed
+from simrun.inputs.streams import Feed, Streams
+from simrun.inputs.vectors import Vector, VectorFeed
+
+
+class Poisson(ArrivalProcess):
+    """Poisson arrivals at one rate, or at rates that each hold for a period and then repeat."""
+
+    type: str = "poisson"
+    rate: Positive | None = None
+    rates: list[NonNegative] | None = Field(None, min_length=1)
+    period: Positive | None = None
+    busyness: Duration | None = Field(None, description="Multiplies all rates, drawn for each pass through them.")
+    period_busyness: Vector | None = Field(None, description="Correlated multipliers, one for each period of a day.")
+    day: Count | None = Field(None, description="The periods that share a draw of busyness; by default all.")
+    trend: Number | None = Field(None, gt=-1, le=10, description="The growth of the rates from one pass to the next.")
+    trend_every: Count | None = Field(None, description="The passes between steps of the trend; by default 1.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("rate", "rates period")
+        for key in ("busyness", "period_busyness", "day", "trend", "trend_every"):
+            if getattr(self, key) is not None and self.rates is None:
+                raise InputError("needs rates with period", key)
+        if self.rates and len(self.rates) % self.day_size:
+            raise InputError(f"must divide the number of rates, {len(self.rates)}", "day")
+        if self.period_busyness and len(self.period_busyness.marginals) != self.day_size:
+            raise InputError(f"needs one for each of a day's {self.day_size} periods", "period_busyness", "marginals")
+        if self.period_busyness and min(law.support()[0] for law in self.period_busyness.marginals) < 0:
+            raise InputError("cannot be negative", "period_busyness", "marginals")
+        if self.rates and 0 < self.long_run_rate() * (self.period or 1) < 1e-6:
+            raise InputError("is so short that fewer than one period in a million has an arrival", "period")
+        return self
+
+    @property
+    def day_size(self) -> int:
+        return self.day or len(self.rates or [0])
+
+    def mean_rates(self) -> Floats:
+        """For the periods of the first pass."""
+        rates = np.array(self.rates or [self.rate or 0], float) * (self.busyness.average if self.busyness else 1)
+        own = [law.average for law in self.period_busyness.marginals] if self.period_busyness else [1.0]
+        return rates * np.resize(own, rates.size)
+
+    def open(self, streams: Streams, name: str, horizon: float) -> Feed:
+        if self.rate:
+            return GapFeed(streams.open(name, self.gaps()), horizon, streams.stride)
+        shape = self.period or 1.0, 1 + (self.trend or 0.0), self.trend_every or 1
+        return PiecewiseFeed(_Passes(self, streams, name), shape, horizon, streams, name)
+
+    def long_run_rate(self) -> float:
+        return float(self.mean_rates().mean())
+
+    def expected_count(self, horizon: float) -> float:
+        steps = horizon / ((self.period or 1) * len(self.rates or [0]) * (self.trend_every or 1))
+        return super().expected_count(horizon) * float(np.exp(min(max(np.log1p(self.trend or 0), 0) * steps, 200)))
+
+    def check_horizon(self, horizon: float | None) -> None:
+        if self.trend and horizon is None:
+            raise InputError("a trend has no steady state, so the model needs a horizon", "trend")
+        super().check_horizon(horizon)
+
+    def gaps(self) -> Distribution | None:
+        return Exponential(rate=self.rate) if self.rate else None
+
+
+class _Passes:
+    def __init__(self, process: Poisson, streams: Streams, name: str) -> None:
+        self._days, vector = np.array(process.rates).reshape(-1, process.day_size), process.period_busyness
+        self._busyness = streams.open(f"{name}.busyness", process.busyness or Constant(value=1))
+        self._periods = VectorFeed(vector, streams, f"{name}.period_busyness") if vector else None
+
+    def take(self, count: int) -> Floats:
+        days = count * len(self._days)
+        factors = self._busyness.take(days)[:, None] * (self._periods.take(days) if self._periods else 1)
+        return np.ascontiguousarray((factors.reshape(count, len(self._days), -1) * self._days).reshape(count, -1))

@@ -1,0 +1,110 @@
+"""Dates and times as people write them, as seconds since 1970 on the clock of the place.
+
+Each distinct date and each distinct time is parsed once, so the work is linear in the rows.
+"""
+
+import calendar
+import math
+import re
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+
+DAY = 86_400
+_CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
+_TIME = re.compile(rf"{_CLOCK}\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?", re.IGNORECASE)
+_SPAN = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_PARTS = re.compile(r"\d+|[^\W\d]{3,}")
+_MONTHS = {
+    name: number
+    for number, name in enumerate(
+        ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"), 1
+    )
+}
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Unreadable(ValueError):
+    """The cell at `index` is at fault."""
+
+    def __init__(self, index: int, message: str) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+def split(cell: str) -> tuple[str, str]:
+    """A cell's date and its time of day; either may be empty."""
+    colon = cell.find(":")
+    if colon < 0:
+        return cell, ""
+    start = max(colon - 2, 0) + (colon >= 2 and not cell[colon - 2].isdigit())
+    return cell[:start].rstrip(" ,Tt"), cell[start:]
+
+
+def clock_seconds(text: str) -> float | None:
+    if not (found := _TIME.fullmatch(text)):
+        return None
+    hours, minutes, seconds = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
+    if hours > (12 if found[4] else 24) or minutes > 59 or seconds > 60:
+        return None
+    hours = hours % 12 + 12 * (found[4].lower() == "p") if found[4] else hours
+    return 3600 * hours + 60 * minutes + seconds
+
+
+def span_seconds(text: str) -> float | None:
+    """A duration written h:mm:ss."""
+    found = _SPAN.fullmatch(text)
+    return found and 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
+
+
+def day_number(text: str, order: str) -> int | None:
+    """`order` is dmy or mdy, and matters only when the year comes last and the month is a number."""
+    parts = [part for part in _PARTS.findall(text.lower()) if part[:3] not in _WEEKDAYS]
+    if len(parts) == 1 and len(parts[0]) == 8 and parts[0].isdecimal():
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    words = [part for part in parts if not part.isdecimal()]
+    if len(parts) != 3 or len(words) > 1 or (words and words[0][:3] not in _MONTHS) or max(map(len, parts)) > 12:
+        return None
+    if words:
+        first, second = (part for part in parts if part.isdecimal())
+        (year, day), month = (first, second) if len(first) == 4 else (second, first), _MONTHS[words[0][:3]]
+    else:
+        year, written, day = parts if len(parts[0]) == 4 else (parts[2], parts[order == "dmy"], parts[order == "mdy"])
+        month = int(written)
+    full = int(year) + (0 if len(year) > 2 else 2000 if int(year) < 69 else 1900)
+    valid = 1800 <= full <= 2300 and 1 <= month <= 12 and 1 <= int(day) <= calendar.monthrange(full, month)[1]
+    return date(full, month, int(day)).toordinal() - _EPOCH if valid else None
+
+
+def is_date(cell: str) -> bool:
+    return any(day_number(split(cell)[0], order) is not None for order in ("dmy", "mdy"))
+
+
+def read_days(texts: Sequence[str], order: str | None) -> Floats:
+    """Day and month are told apart by `order`, or by a date that can be read one way only."""
+    distinct = dict.fromkeys(texts)
+    readings = [{text: day_number(text, one) for text in distinct} for one in ([order] if order else ["dmy", "mdy"])]
+    whole = [reading for reading in readings if None not in reading.values()]
+    if not whole:
+        bad = max((next(text for text, day in reading.items() if day is None) for reading in readings), key=texts.index)
+        raise Unreadable(texts.index(bad), f"{bad!r} is not a date" + " in the order of the others" * is_date(bad))
+    if doubt := next((text for text in distinct if whole[0][text] != whole[-1][text]), None):
+        raise Unreadable(
+            texts.index(doubt), f"{doubt!r} may be day first or month first; say which with --date-order dmy or mdy"
+        )
+    return np.fromiter(map(whole[0].__getitem__, texts), float, len(texts))
+
+
+def read_clocks(texts: Sequence[str]) -> Floats:
+    seconds = {text: clock_seconds(text) if text else math.nan for text in dict.fromkeys(texts)}
+    if (bad := next((text for text, value in seconds.items() if value is None), None)) is not None:
+        raise Unreadable(texts.index(bad), f"{bad!r} is not a time of day")
+    return np.fromiter(map(seconds.__getitem__, texts), float, len(texts))
+
+
+def as_date(day: float) -> date:
+    return date.fromordinal(int(day) + _EPOCH)

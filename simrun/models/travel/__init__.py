@@ -1,0 +1,1 @@
+"""Whether random travel speeds matter to an ambulance service (Henderson 2005, section 4)."""

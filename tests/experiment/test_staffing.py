@@ -1,0 +1,47 @@
+from tests.support import exponential, run
+
+MODEL = {
+    "type": "queue",
+    "arrivals": {"type": "poisson", "rates": [2, 5, 3], "period": 60},
+    "service": exponential(2),
+    "horizon": 180,
+}
+SHIFTS = [{"start": [0, 60, 120], "length": 60, "cost": 10}, {"start": 0, "length": 180, "cost": 25}]
+
+
+def spec(model=MODEL, **keys):
+    return {"model": model, "staffing": {"shifts": SHIFTS, "within": 0.5, "target": 0.8, "replications": 200} | keys}
+
+
+def levels(model, counts):
+    model = model | {"servers": {"counts": counts, "period": 60}}
+    return run(
+        model, "prob(wait <= 0.5 and served, every=60)", {"type": "auto", "replications": 1500}, seed=9
+    ).estimates
+
+
+def test_the_plan_meets_the_target_where_erlang_c_does_not(simrun):
+    model = MODEL | {"arrivals": MODEL["arrivals"] | {"busyness": {"type": "gamma", "mean": 1, "sd": 0.25}}}
+    found = simrun("staff", "spec.yaml", "--json", spec=spec(model)).json
+    counts = found["plan"]["servers"]["counts"]
+    assert found["confirmed"] and all(one.upper > 0.8 for one in levels(model, counts))
+    assert found["erlang_c"]["servers"]["counts"] == [6, 13, 9] and found["erlang_c"]["service"]["upper"] < 0.8
+    assert all(one.lower < 0.8 for one in levels(model, [count - 2 for count in counts]))
+
+
+def test_a_budget_is_kept_and_more_buys_more(simrun):
+    low, high = (simrun("staff", "spec.yaml", "--json", "--budget", cost, spec=spec()).json for cost in (200, 260))
+    assert low["plan"]["cost"] <= 200 and low["plan"]["service"]["upper"] < high["plan"]["service"]["lower"]
+    assert low["plan"]["service"]["upper"] > low["erlang_c"]["service"]["level"]
+    assert "Erlang C" in simrun("staff", "spec.yaml").out
+
+
+def test_an_unreachable_target_names_the_period(simrun):
+    cases = {
+        "period 2, from 60 to 120: no shift covers it": spec(shifts=[SHIFTS[0] | {"start": [0, 120]}]),
+        "period 2, from 60 to 120: it needs": spec(shifts=[SHIFTS[1] | {"most": 8}]),
+        "period 2, from 60 to 120: even": spec(MODEL | {"capacity": 8}),
+    }
+    for message, case in cases.items():
+        reply = simrun("staff", "spec.yaml", spec=case)
+        assert reply.status == 2 and message in reply.err, reply.err

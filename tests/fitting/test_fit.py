@@ -1,0 +1,115 @@
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from tests.support import assert_agrees, exact, row
+
+PROFILE = np.array([30, 60, 90, 60, 40, 20])
+MONDAY = datetime(2026, 3, 2, 9)
+
+
+def write(heading, rows):
+    Path("d.csv").write_text("\n".join([heading, *(",".join(map(str, np.atleast_1d(one))) for one in rows)]))
+
+
+@pytest.mark.parametrize(
+    ("family", "draw"),
+    [
+        ("gamma", lambda rng: rng.gamma(3, 2, 20_000)),
+        ("lognormal", lambda rng: np.round(rng.lognormal(5, 0.7, 3000))),
+        ("exponential", lambda rng: rng.exponential(2, 500)),
+        ("uniform", lambda rng: rng.uniform(2, 5, 2000)),
+    ],
+)
+def test_the_true_family_comes_first(simrun, family, draw):
+    write("x", values := draw(np.random.default_rng(0)))
+    reply = simrun("fit", "distribution", "d.csv")
+    law = yaml.safe_load(reply.out)
+    assert (law["type"], reply.err) == (family, "")
+    assert exact({"type": "queue", "arrivals": 1e9, "service": law}, "mean(service)") == pytest.approx(
+        values.mean(), rel=0.02
+    )
+
+
+def test_censored_patience(simrun):
+    patience, offered = np.random.default_rng(0).exponential([[5], [2]], (2, 5000))
+    write("wait,abandoned", zip(np.minimum(patience, offered), 1 * (patience < offered), strict=True))
+    found = simrun("fit", "distribution", "d.csv", "-c", "wait", "--observed", "abandoned", "--json").json
+    assert found["fitted"] == {"type": "exponential", "mean": pytest.approx(5, abs=4 * 5 / np.sqrt(5000 * 2 / 7))}
+
+
+def test_warnings_of_no_fit_and_of_correlation(simrun):
+    write("x", np.repeat(np.tile([2.0, 9.0], 20), 25) + np.random.default_rng(0).random(1000))
+    found = simrun("fit", "distribution", "d.csv", "--json").json
+    assert (set(found["warnings"]), found["fitted"]["type"]) == ({"no_fit", "correlated"}, "empirical")
+
+
+@pytest.mark.parametrize(
+    ("model", "factors"),
+    [
+        ("poisson", lambda rng: np.ones((100, 1))),
+        ("busyness", lambda rng: rng.gamma(25, 0.04, (100, 1))),
+        ("trend", lambda rng: 1.03 ** (np.arange(100) // 7)[:, None]),
+        ("correlated", lambda rng: rng.gamma(25, 0.04, (100, 1)) * rng.gamma(25, 0.04, (100, 2)).repeat(3, axis=1)),
+    ],
+)
+def test_the_arrival_model_that_made_the_counts_is_recommended(simrun, model, factors):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(factors(rng) * PROFILE)
+    write("start,calls", ((MONDAY + timedelta(days=day, hours=hour), n) for (day, hour), n in np.ndenumerate(counts)))
+    assert simrun("fit", "arrivals", "d.csv", "--json").json["model"] == model
+    if model != "trend":
+        queue = {"type": "queue", "service": 0, "horizon": 360} | yaml.safe_load(simrun("fit", "arrivals", "d.csv").out)
+        found = row(queue, "sd(each(total(arrived)))", replications=5000)
+        assert_agrees(
+            found, counts.sum(axis=1).std(ddof=1) if model != "poisson" else np.sqrt(counts.sum() / 100), within=0.06
+        )
+
+
+def stamps(days=range(28)):
+    rng = np.random.default_rng(0)
+    return [
+        MONDAY + timedelta(days=day, minutes=int(minute))
+        for day in days
+        if day % 7 < 5 and day != 9
+        for minute in np.sort(rng.uniform(0, 120, 40))
+    ]
+
+
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%Y %H:%M", "%m/%d/%y %I:%M:%S %p", "%d.%m.%Y,%H:%M", "%a %d %b %Y %H:%M", "%Y-%m-%dT%H:%M:%S+01:00"]
+)
+def test_dates_as_people_write_them(simrun, form):
+    write("when", stamps())
+    clean = simrun("fit", "arrivals", "d.csv", "--cycle", "week", "--json").json
+    write("day,time" if "," in form else "when", (format(one, form) for one in stamps()))
+    assert simrun("fit", "arrivals", "d.csv", "--cycle", "week", "--json").json["fitted"] == clean["fitted"]
+    assert sum(clean["fitted"]["arrivals"]["rates"]) * 30 == pytest.approx(200, rel=1e-4)
+    assert "1 missing days" in " ".join(clean["evidence"])
+
+
+def test_day_and_month_are_never_guessed(simrun):
+    write("when", (f"{one:%d/%m/%Y %H:%M}" for one in stamps(range(9))))
+    reply = simrun("fit", "arrivals", "d.csv")
+    assert reply.status == 2 and "d.csv:2: '02/03/2026' may be day first or month first" in reply.err
+    assert simrun("fit", "arrivals", "d.csv", "--date-order", "dmy").status == 0
+
+
+def test_a_vector_autoregression_is_recovered(simrun):
+    step, path = np.array([[0.5, 0.3], [0, -0.4]]), np.random.default_rng(0).normal(size=(20_000, 2))
+    for t in range(1, len(path)):
+        path[t] += step @ path[t - 1]
+    write("a,b", path + 7)
+    model = yaml.safe_load(simrun("fit", "series", "d.csv").out)["model"]
+    np.testing.assert_allclose(model["coefficients"], [step], atol=4 / np.sqrt(20_000))
+    assert_agrees(row(model, "sd(a)", steps=2e5), exact(model, "sd(a)"))
+    assert exact(model, "sd(b)") == pytest.approx(0.84**-0.5, rel=0.03)
+
+
+def test_a_markov_chain_by_hand(simrun):
+    write("sky", [*["dry", "dry", "Wet"] * 10, "dry"])
+    found = simrun("fit", "series", "d.csv", "--model", "markov_chain", "--json").json
+    assert found["fitted"]["model"]["probabilities"] == [[0.5, 0.5], [1, 0]] and "longer_memory" in found["warnings"]
