@@ -18,7 +18,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-regress: $(VENV)/.installed
+regress: $(VENV)/.installed-dev
 	$(BIN)/simrun run --quiet $(SPECS)
 
 batch: $(SPECS:configs/%.yaml=results/%/result.json)

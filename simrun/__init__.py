@@ -1,8 +1,105 @@
 """Stochastic simulation experiments from a YAML spec.
 
-The command line, the spec format and the result files are the public interface. Of the Python
-names, only those in `__all__` are public: every subpackage is private and may change.
+The command line, the spec format and the result files are the public interface. Of the Python names,
+only those in `__all__` and in `simrun.testing` are public: every other module is private and may change.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simrun.api import run
+    from simrun.core.errors import InputError, RunError
+    from simrun.estimators.base import Estimator
+    from simrun.estimators.path import PathEstimator
+    from simrun.experiment.result import Check, Result, Row
+    from simrun.inputs.distributions.atomic import Constant, Discrete, Empirical
+    from simrun.inputs.distributions.base import Distribution
+    from simrun.inputs.distributions.bounded import Pert, Triangular, Uniform
+    from simrun.inputs.distributions.catalog import AnyDistribution, Duration, Mixture
+    from simrun.inputs.distributions.unbounded import Exponential, Gamma, Lognormal, Normal, Weibull
+    from simrun.inputs.streams import Streams
+    from simrun.measures.columns import CUSTOMER, DURATION, REGENERATES, STEP, TICK, TIME, Chunk, Column, Rows
+    from simrun.measures.exact import Exact, Law
+    from simrun.models.protocols import (
+        KnowsExactValues,
+        KnowsStability,
+        MarksRegenerations,
+        Model,
+        Simulation,
+        Stability,
+    )
+    from simrun.stats.variance import Spread
+
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = [
+    "CUSTOMER",
+    "DURATION",
+    "REGENERATES",
+    "STEP",
+    "TICK",
+    "TIME",
+    "AnyDistribution",
+    "Check",
+    "Chunk",
+    "Column",
+    "Constant",
+    "Discrete",
+    "Distribution",
+    "Duration",
+    "Empirical",
+    "Estimator",
+    "Exact",
+    "Exponential",
+    "Gamma",
+    "InputError",
+    "KnowsExactValues",
+    "KnowsStability",
+    "Law",
+    "Lognormal",
+    "MarksRegenerations",
+    "Mixture",
+    "Model",
+    "Normal",
+    "PathEstimator",
+    "Pert",
+    "Result",
+    "Row",
+    "Rows",
+    "RunError",
+    "Simulation",
+    "Spread",
+    "Stability",
+    "Streams",
+    "Triangular",
+    "Uniform",
+    "Weibull",
+    "__version__",
+    "run",
+]
+
+# Each name loads when first used, so that the command starts quickly.
+_HOMES = {
+    "api": "run",
+    "core.errors": "InputError RunError",
+    "experiment.result": "Check Result Row",
+    "models.protocols": "KnowsExactValues KnowsStability MarksRegenerations Model Simulation Stability",
+    "measures.columns": "CUSTOMER DURATION REGENERATES STEP TICK TIME Chunk Column Rows",
+    "measures.exact": "Exact Law",
+    "inputs.streams": "Streams",
+    "inputs.distributions.base": "Distribution",
+    "inputs.distributions.catalog": "AnyDistribution Duration Mixture",
+    "inputs.distributions.unbounded": "Exponential Gamma Lognormal Normal Weibull",
+    "inputs.distributions.bounded": "Pert Triangular Uniform",
+    "inputs.distributions.atomic": "Constant Discrete Empirical",
+    "estimators.base": "Estimator",
+    "estimators.path": "PathEstimator",
+    "stats.variance": "Spread",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"simrun.{home}"), name)
+    raise AttributeError(f"module 'simrun' has no attribute {name!r}")

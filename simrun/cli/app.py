@@ -1,12 +1,13 @@
 """The `simrun` command. Each command imports what it needs when it runs, so that help is quick."""
 
 import os
+import signal
 from typing import Annotated
 
 import typer
 
 import simrun
-from simrun.cli import analyze, check, fit, list_plugins, plan, run, staff
+from simrun.cli import analyze, check, discover, fit, plan, report, run, staff
 from simrun.cli.failures import guarded
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,7 +22,10 @@ for command in (fit.distribution, fit.arrivals, fit.series):
     fitting.command()(guarded(command))
 app.add_typer(fitting, name="fit")
 app.command("staff")(guarded(staff.staff))
-app.command("list")(guarded(list_plugins.list_plugins))
+app.command("report")(guarded(report.report))
+app.command("list")(guarded(discover.list_plugins))
+for finder in (discover.describe, discover.new, discover.examples, discover.schema):
+    app.command()(guarded(finder))
 
 
 def _print_version(wanted: bool) -> None:
@@ -36,10 +40,15 @@ def _simrun(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Run stochastic simulation experiments from a YAML spec, with intervals that hold."""
+    """Run stochastic simulation experiments from a YAML spec, with intervals that hold.
+
+    Example: simrun new queue > clinic.yaml && simrun run clinic.yaml
+    """
 
 
 def main() -> None:
     # The matrices are small and the workers are processes, so BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A scheduler that ends a job gets the same tidy stop as Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="simrun")

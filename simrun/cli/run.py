@@ -1,17 +1,33 @@
 """simrun run"""
 
+import json
+import shlex
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from simrun.cli.failures import EXPECTATION_FAILED, report
-from simrun.cli.options import AsJson, Settings, SpecFiles, WorkerCount, load_specs
-from simrun.core.errors import RunError
+from simrun.cli.failures import EXPECTATION_FAILED
+from simrun.cli.failures import report as report_failure
+from simrun.cli.options import AsJson, Settings, SpecFiles, WorkerCount, load_specs, text_option
+from simrun.core.errors import InputError, RunError, UserCodeError
 
 if TYPE_CHECKING:
     from simrun.experiment.result import Result
+    from simrun.spec.schema import Spec
+
+
+@dataclass(frozen=True)
+class _Options:
+    out: Path
+    workers: int | None
+    cluster: str | None
+    resume: bool
+    report: bool
+    as_json: bool
+    quiet: bool
 
 
 def run(
@@ -20,9 +36,15 @@ def run(
     seed: Annotated[int | None, typer.Option(min=0, help="Replace the spec's seed.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write results under this folder.")] = Path("results"),
     workers: WorkerCount = None,
+    cluster: Annotated[str | None, text_option("ADDRESS", "A Dask scheduler, or local to start one.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Take up a run that was stopped.")] = False,
     trace: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Write the first N customers to trace.csv.")
     ] = None,
+    report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the checks as JUnit XML.")] = None,
+    replay: Annotated[str | None, text_option("N", "Run just this replication of a Python model.")] = None,
+    scenario: Annotated[str | None, text_option("NAME", "The scenario to replay.")] = None,
     as_json: AsJson = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors and failed checks.")] = False,
 ) -> int:
@@ -30,31 +52,93 @@ def run(
 
     Example: simrun run configs/mm1.yaml --set model.servers=2
     """
-    from simrun.experiment.runner import run_spec
+    from simrun.core.compiled import announce_compiling
     from simrun.output.console import say
-    from simrun.output.files import check_writable, write_result
-    from simrun.output.progress import progress_bar
+    from simrun.output.files import check_writable
 
-    shortcuts = [f"{key}={value}" for key, value in (("seed", seed), ("trace", trace)) if value is not None]
-    loaded, status = load_specs(specs, [*(settings or []), *shortcuts]), 0
+    announce_compiling(None if quiet else lambda: say("Compiling; later runs start at once."))
+    settings = [
+        *(settings or []),
+        *(f"{key}={value}" for key, value in (("seed", seed), ("trace", trace)) if value is not None),
+    ]
+    options, status, results, failures = (
+        _Options(out, workers, cluster, resume, report, as_json, quiet),
+        0,
+        list["Result"](),
+        {},
+    )
+    try:
+        loaded = load_specs(specs, settings)
+        if replay is not None:
+            return _replay(loaded[0], scenario, replay)
+    except UserCodeError as error:
+        raise _with_replay(error, error.spec or specs[0], settings) from None
+    if scenario is not None:
+        raise InputError("--scenario goes with --replay")
     for spec in loaded:
         check_writable(out, spec.settings.name)
-    for spec in loaded:
+    for path, spec in zip(specs, loaded, strict=True):
         try:
-            with progress_bar(not quiet) as progress:
-                result = run_spec(spec, workers, progress)
-            try:
-                aside = write_result(result, out)
-            finally:
-                show(result, as_json, quiet, after_another=spec is not loaded[0])
+            results.append(_run_one(spec, options, after_another=bool(results)))
         except RunError as error:
-            status = report(RunError(f"{spec.settings.name}: {error}"))
-            continue
-        if not quiet:
-            moved = f"; the earlier result of another spec is now in {aside}" if aside else ""
-            say(f"Wrote {out / result.name}{moved}")
-        status = max(status, 0 if result.passed else EXPECTATION_FAILED)
-    return status
+            failures[spec.settings.name] = str(
+                _with_replay(error, path, settings) if isinstance(error, UserCodeError) else error
+            )
+            status = report_failure(RunError(f"{spec.settings.name}: {failures[spec.settings.name]}"))
+    if junit:
+        from simrun.output.junit import write_junit
+
+        write_junit(junit, results, failures)
+    return status or EXPECTATION_FAILED * any(not result.passed for result in results)
+
+
+def _run_one(spec: "Spec", options: _Options, after_another: bool) -> "Result":
+    from simrun.experiment.runner import Interrupted, run_spec
+    from simrun.output.console import say
+    from simrun.output.files import write_result
+    from simrun.output.progress import progress_bar
+    from simrun.output.workspace import workspace
+
+    folder = options.out / spec.settings.name
+    with workspace(options.out, spec, options.resume) as checkpoints:
+        try:
+            with progress_bar(not options.quiet) as progress:
+                result = run_spec(spec, options.workers, progress, checkpoints, options.cluster)
+        except Interrupted as stopped:
+            write_result(stopped.result, options.out)
+            show(stopped.result, options.as_json, options.quiet)
+            say(f"Wrote what was done to {folder}; --resume takes the run up again.")
+            raise
+        try:
+            aside = write_result(result, options.out)
+        finally:
+            show(result, options.as_json, options.quiet, after_another)
+    if options.report:
+        from simrun.output.report.results import write_report
+
+        write_report(folder)
+    if not options.quiet:
+        say(f"Wrote {folder}" + (f"; the earlier result is now in {aside}" if aside else ""))
+    return result
+
+
+def _replay(spec: "Spec", scenario: str | None, address: str) -> int:
+    from simrun.experiment.replay import replay
+
+    typer.echo(json.dumps(replay(spec, scenario, address)))
+    return 0
+
+
+def _with_replay(error: UserCodeError, path: Path, settings: list[str]) -> RunError:
+    where = error.where
+    if not where:
+        return error
+    address = f"{where['unit']}" + (
+        f":{where['trial']}:{where['purpose']}" if where["trial"] or where["purpose"] else ""
+    )
+    command = ["simrun", "run", str(path), *(word for one in settings for word in ("--set", one))]
+    command += ["--scenario", error.scenario] * bool(error.scenario) + ["--replay", address]
+    return RunError(f"{error}\nTo replay just that replication:\n  {shlex.join(command)}")
 
 
 def show(result: "Result", as_json: bool, quiet: bool = False, after_another: bool = False) -> None:

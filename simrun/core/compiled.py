@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Wrappers for Python would take longer to compile than the helpers themselves.
@@ -48,6 +49,28 @@ def _compile(function: Function, **options: Any) -> Function:
     finally:
         numba.config.CACHE_DIR = previous
     return cast(Function, dispatcher)
+
+
+class _Announcer(event.Listener):
+    """Speaks once, when the first function is compiled and not found in the cache."""
+
+    say: Callable[[], None] | None = None
+
+    def on_start(self, _: object) -> None:
+        say, self.say = self.say, None
+        if say:
+            say()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
+
+
+def announce_compiling(say: Callable[[], None] | None) -> None:
+    _announcer.say = say
 
 
 def kernel(function: Function) -> Function:

@@ -1,6 +1,7 @@
 """The base of every section of a spec, and the types of its values."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
@@ -166,6 +167,19 @@ def sections_in(value: Any) -> Iterator[Config]:
     for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         if isinstance(item, Config | dict | list):
             yield from sections_in(item)
+
+
+def builtin(value: Any) -> Any:
+    """A deep copy made of Python's own types, with text for keys."""
+    if isinstance(value, Mapping):
+        return {str(key): builtin(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [builtin(item) for item in value]
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, WrittenInt | WrittenFloat):
+        return int(value) if isinstance(value, int) else float(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def plain(value: Any) -> Any:

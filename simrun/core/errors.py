@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from typing import Any
 
 KeyPath = tuple[str | int, ...]
 _MOST_LISTED = 30
@@ -36,6 +37,32 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A valid spec could not be run to its end."""
+
+
+class UserCodeError(RunError):
+    """A user's own model failed. `where` is the address of the replication's streams."""
+
+    def __init__(self, detail: str, where: dict[str, int] | None = None) -> None:
+        super().__init__(detail)
+        self.where, self.scenario = where or {}, ""
+        self.spec: Any = None
+
+    def __str__(self) -> str:
+        place = [f"scenario {self.scenario!r}"] * bool(self.scenario)
+        if where := self.where:
+            place += [f"trial {where['trial']}"] * bool(where["trial"]) + [
+                f"replication {where['unit']}" + " of a side run" * bool(where["purpose"])
+            ]
+        return f"your code failed{' in ' * bool(place)}{', '.join(place)}:\n{self.args[0]}"
+
+
+@contextmanager
+def blaming_scenario(name: str) -> Iterator[None]:
+    try:
+        yield
+    except UserCodeError as error:
+        error.scenario = error.scenario or name
+        raise
 
 
 class Problems:

@@ -14,7 +14,7 @@ from simrun.core.errors import InputError
 from simrun.estimators.base import SamplingEstimator, Warmup
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
-from simrun.estimators.path import PathEstimator
+from simrun.estimators.path import PathCount, PathEstimator
 from simrun.estimators.regenerative import Cycles
 from simrun.estimators.replications import Replications
 from simrun.estimators.samplers import Stretch
@@ -45,6 +45,7 @@ class Auto(SamplingEstimator):
     replications: Count | None = Field(None, description="Run this many replications.")
     cycles: Count | None = Field(None, description="Run this many regeneration cycles.")
     warmup: Warmup = Field("auto", description="Steps to discard first, or auto.")
+    paths: PathCount = Field(None, description="Share one long run among this many paths, for as many workers.")
 
     def ends(self) -> list[str]:
         # With replications, steps or time is the length of each.

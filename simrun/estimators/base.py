@@ -49,6 +49,8 @@ _USUAL_CYCLE = 5
 
 
 class Estimator(Config):
+    plugin_kind: ClassVar[str] = "estimator"
+
     type: str
     name: Text | None = Field(None, min_length=1, description="The label in the results; by default the type.")
     measures: Annotated[list[Text] | None, BeforeValidator(as_list)] = Field(

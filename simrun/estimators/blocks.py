@@ -29,6 +29,9 @@ class Blocks:
     def sums(self) -> Floats:
         return self._sums[: self._used]
 
+    def emptied(self) -> "Blocks":
+        return Blocks(self._sums.shape[1], len(self._sums), self.whole, self.parts)
+
     def index(self, observation: int) -> int:
         return observation * self.parts // self.whole
 

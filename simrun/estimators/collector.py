@@ -46,9 +46,8 @@ class Collector:
 
     def skip(self, steps: int) -> None:
         """Simulate a warm-up, and keep nothing of it."""
-        stop = self.steps + steps
-        while self.steps < stop:
-            self.steps += self._simulation.advance(stop - self.steps).ticks
+        while self.steps < steps:
+            self.steps += self._simulation.advance(steps - self.steps).ticks
 
     def is_short_of(self, count: int, steps: int, time: float) -> bool:
         return self.count < count and self.steps < steps and self._clock < time

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Set
 from dataclasses import dataclass, field
-from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from simrun.estimators.estimate import Estimate
 from simrun.estimators.regeneration import Regeneration
 from simrun.inputs.streams import Invertible, Streams
 from simrun.measures.plan import Plan
-from simrun.models.derived import with_derived
+from simrun.measures.terms import OBSERVATIONS
+from simrun.models.derived import start_model
 from simrun.models.protocols import GivesPathDerivatives, Model, Simulation
 
 Task = TypeVar("Task")
@@ -47,7 +47,7 @@ class Job:
         model, tangent = self.arms[arm] if arm else Arm(self.model)
         if tangent and isinstance(model, GivesPathDerivatives):
             return model.start_with_slopes(streams, wanted, tangent)
-        return with_derived(model, wanted, partial(model.start, streams))
+        return start_model(model, streams, wanted)
 
     def halved(self, length: int | None) -> int | None:
         """The observations in a run of this length, of which antithetic twins take half."""
@@ -61,6 +61,9 @@ class Workplace:
         """The answers in the order of the tasks, so that no digit depends on the number of workers."""
         return map(function, tasks)
 
+    def watch(self, state: Any, so_far: Callable[[], "Outcome"]) -> None:
+        """`state` is all that a run needs to go on from any later report; it may be put back as it was saved."""
+
     def report(self, done: float) -> None:
         """Note the share of the job that is done."""
 
@@ -73,5 +76,9 @@ class Outcome:
     steps: int = 0
     observations: int = 0
     details: dict[str, float] = field(default_factory=dict)
-    edges: Floats = field(default_factory=lambda: np.empty(0))
-    """The observations up to the end of each block."""
+    sums: Floats = field(default_factory=lambda: np.empty((0, 1)))
+
+    @property
+    def edges(self) -> Floats:
+        """The observations up to the end of each block."""
+        return np.cumsum(self.sums[:, OBSERVATIONS])

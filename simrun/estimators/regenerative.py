@@ -22,7 +22,7 @@ from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
 from simrun.estimators.regeneration import Regeneration
 from simrun.estimators.samplers import INDEPENDENT_BLOCKS, Units
-from simrun.estimators.stopping import finish, run_open_ended
+from simrun.estimators.stopping import run_fixed, run_open_ended
 from simrun.estimators.trust import judge_independent
 from simrun.inputs.streams import Purpose
 from simrun.measures.aggregates import has_gradient
@@ -30,6 +30,7 @@ from simrun.measures.linear import Linear
 from simrun.measures.plan import Measure
 from simrun.measures.syntax import Node
 from simrun.measures.terms import OBSERVATIONS
+from simrun.models.derived import start_model
 from simrun.models.protocols import MarksRegenerations, Model
 from simrun.stats.variance import independent
 
@@ -71,13 +72,12 @@ class Cycles(SamplingEstimator):
         if self.steps or self.time:
             blocks = Blocks(job.plan.terms.width, INDEPENDENT_BLOCKS)
             path = Bundle(job, job.streams, blocks, cycles=True, timed=self.time is not None)
-            path.run(steps=self.steps or ENDLESS, time=self.time or math.inf, report=workplace.report)
-            return finish(path, analyse)
+            go = partial(path.run, steps=self.steps or ENDLESS, time=self.time or math.inf, report=workplace.report)
+            return run_fixed(path, go, analyse, workplace)
         units = Units(job, workplace, self.cycles, cycles=True)
         if self.cycles is None:
             return run_open_ended(self, job, units, analyse, workplace, least=128)
-        units.extend(self.cycles, workplace.report)
-        return finish(units, analyse)
+        return run_fixed(units, partial(units.extend, self.cycles, workplace.report), analyse, workplace)
 
     def analyse(self, job: Job, blocks: Floats) -> Outcome:
         cycles = int(blocks[:, OBSERVATIONS].sum())
@@ -92,7 +92,7 @@ class Cycles(SamplingEstimator):
 
 
 def _with_cycles(job: Job, model: Model, regeneration: Regeneration) -> Job:
-    chunk = model.start(job.streams.for_purpose(Purpose.PILOT), regeneration.needs).advance(model.glance_ticks)
+    chunk = start_model(model, job.streams.for_purpose(Purpose.PILOT), regeneration.needs).advance(model.glance_ticks)
     cycles = regeneration.marks(chunk, chunk.ticks).size
     return replace(job, regeneration=regeneration, steps_per_cycle=max(chunk.ticks, 1) / max(cycles, 1))
 

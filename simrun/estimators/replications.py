@@ -17,7 +17,7 @@ from simrun.estimators.bundle import Bundle
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
 from simrun.estimators.samplers import Stretch, Units
-from simrun.estimators.stopping import finish, run_open_ended
+from simrun.estimators.stopping import run_fixed, run_open_ended
 from simrun.estimators.trust import find_warmup, judge_independent
 from simrun.inputs.streams import Purpose
 from simrun.measures.linear import Linear
@@ -75,8 +75,7 @@ class Replications(SamplingEstimator):
         if count is None:
             outcome = run_open_ended(self, job, units, analyse, workplace, least=10 if stretch else 128)
         else:
-            units.extend(count, workplace.report)
-            outcome = finish(units, analyse)
+            outcome = run_fixed(units, partial(units.extend, count, workplace.report), analyse, workplace)
         outcome.steps += pilot_steps
         return outcome
 

@@ -82,6 +82,8 @@ def _run_unit(unit: _Unit) -> tuple[int, Floats, int, int]:
 class Units:
     """Replications or cycles. A unit's streams are addressed by the number of its first observation."""
 
+    not_state = ("_workplace",)
+
     def __init__(
         self,
         job: Job,
@@ -117,8 +119,10 @@ class Units:
             report(stop / count)
 
     def _units(self, start: int, count: int) -> Iterator[_Unit]:
+        most = self._job.model.most_per_unit if self._job.model.terminating else 0
+        size = min(max(count // 32, 1), most) or self._unit_size
         while start < count:
-            stop = min((start // self._unit_size + 1) * self._unit_size, count)
+            stop = min((start // size + 1) * size, count)
             # Paired runs look at different lengths, yet must cut their units alike.
             stop = min(stop, ladder(start)) if self._on_rungs else stop
             yield _Unit(self._job, start, stop, self.blocks.whole, self.blocks.parts, self._cycles, self._stretch)

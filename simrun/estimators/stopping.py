@@ -13,7 +13,6 @@ from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
 from simrun.estimators.samplers import Sampler, Tallied, ladder
 from simrun.estimators.warnings import KEEP_GOING
-from simrun.measures.terms import OBSERVATIONS
 
 Analysis = Callable[[Floats], Outcome]
 
@@ -27,8 +26,14 @@ USUAL_OVERSHOOT = 1.55
 def finish(sampler: Tallied, analyse: Analysis) -> Outcome:
     outcome = analyse(sampler.blocks.sums)
     outcome.steps, outcome.observations = int(sampler.steps), int(sampler.count)
-    outcome.edges = np.cumsum(sampler.blocks.sums[:, OBSERVATIONS])
+    outcome.sums = sampler.blocks.sums
     return outcome
+
+
+def run_fixed(sampler: Tallied, go: Callable[[], None], analyse: Analysis, workplace: Workplace) -> Outcome:
+    workplace.watch(sampler, partial(finish, sampler, analyse))
+    go()
+    return finish(sampler, analyse)
 
 
 def run_open_ended(
@@ -37,29 +42,24 @@ def run_open_ended(
     """Run for `seconds`, or to a precision. `least` observations come before the first look."""
     analyse = analyse if estimator.seconds else partial(_widened, analyse)
     if job.length:
-        sampler.extend(job.length, workplace.report)
-        return finish(sampler, analyse)
-    budget = _Budget(estimator, sampler, least)
+        return run_fixed(sampler, partial(sampler.extend, job.length, workplace.report), analyse, workplace)
+    course = _Course(estimator, sampler, least)
+    workplace.watch(course, partial(finish, sampler, analyse))
     if estimator.seconds:
-        while budget.extend(_FASTEST_GROWTH * sampler.count, lambda _: workplace.report(budget.spent())):
-            pass
+        while course.extend(lambda _: workplace.report(course.spent())):
+            course.target = _FASTEST_GROWTH * sampler.count
         return finish(sampler, analyse)
-    target, needed, was_met = float(least), math.inf, False
-
-    def report(_: float) -> None:
-        workplace.report(max(sampler.count / needed, budget.spent()))
-
-    while budget.extend(target, report):
+    while course.extend(lambda _: workplace.report(max(course.spent(), sampler.count / course.needed))):
         outcome = finish(sampler, analyse)
         shortfall = max(_shortfalls(estimator, job, outcome), default=0.0)
-        if shortfall <= 1 and was_met:
+        if shortfall <= 1 and course.was_met:
             return outcome
         if shortfall <= 1:
-            was_met = True
-            target = needed = sampler.count * _CONFIRMATION
+            course.was_met = True
+            course.target = course.needed = sampler.count * _CONFIRMATION
         else:
-            needed = sampler.count * shortfall * (1 if was_met else _CONFIRMATION)
-            target = ladder(sampler.count * min(max(0.6 * shortfall, 1), _FASTEST_GROWTH))
+            course.needed = sampler.count * shortfall * (1 if course.was_met else _CONFIRMATION)
+            course.target = ladder(sampler.count * min(max(0.6 * shortfall, 1), _FASTEST_GROWTH))
     outcome = finish(sampler, analyse)
     for estimate, shortfall in zip(outcome.estimates, _shortfalls(estimator, job, outcome), strict=True):
         estimate.warn("cap_reached", shortfall > 1)
@@ -108,30 +108,36 @@ def shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: floa
     return max(factor, 1.5) if KEEP_GOING.intersection(estimate.codes(point)) else factor
 
 
-class _Budget:
-    """Extends a run no further than its caps allow, judging costs by the run so far."""
+class _Course:
+    """How far an open-ended run is to go. It goes no further than its caps allow, judging costs by the run so far."""
+
+    not_state = ("_last",)
 
     def __init__(self, estimator: SamplingEstimator, sampler: Sampler, least: int) -> None:
-        self._sampler, self._least, self._started = sampler, least, perf_counter()
+        self._sampler, self._least, self._last, self._elapsed = sampler, least, perf_counter(), 0.0
         self._seconds = estimator.seconds or estimator.max_seconds or DEFAULT_MAX_SECONDS
         self._steps, self._skipped = estimator.max_steps or math.inf, sampler.steps
+        self.target, self.needed, self.was_met = float(least), math.inf, False
+        # A few observations come first, in case each is long.
+        self._stop = max(2, min(least // 64, int(min(self._steps, 1e9))))
 
     def spent(self) -> float:
-        return max((perf_counter() - self._started) / self._seconds, self._sampler.steps / self._steps)
+        self._elapsed, self._last = self._elapsed + perf_counter() - self._last, perf_counter()
+        return max(self._elapsed / self._seconds, self._sampler.steps / self._steps)
 
-    def extend(self, target: float, report: Callable[[float], None]) -> bool:
+    def extend(self, report: Callable[[float], None]) -> bool:
         """Returns whether the target was reached within the caps."""
-        sampler, target = self._sampler, max(int(target), self._least)
-        if not sampler.count:
-            # A few observations first, in case each is long.
-            sampler.extend(max(2, min(self._least // 64, int(min(self._steps, 1e9)))), report)
-        while sampler.count < target:
-            elapsed = perf_counter() - self._started
-            by_time = sampler.count * (self._seconds - elapsed) / elapsed
+        sampler, target = self._sampler, max(int(self.target), self._least)
+        while True:
+            if sampler.count < self._stop:
+                sampler.extend(self._stop, report)
+            self.spent()
+            if sampler.count >= target:
+                return True
+            by_time = sampler.count * (self._seconds - self._elapsed) / self._elapsed
             by_steps = (self._steps - sampler.steps) * sampler.count / max(sampler.steps - self._skipped, 1)
             if by_time < max(1, sampler.count / 100) or by_steps < 1:
                 return False
             stop = min(target, 8 * sampler.count, sampler.count + by_steps)
             # Where the clock binds, half the time left is used at once, as the pace may change.
-            sampler.extend(int(stop if stop <= sampler.count + by_time else sampler.count + 1 + by_time / 2), report)
-        return True
+            self._stop = int(stop if stop <= sampler.count + by_time else sampler.count + 1 + by_time / 2)

@@ -17,6 +17,7 @@ WARNINGS = {
     "not_finite": "Some value was infinite or undefined, as from a division by zero. Guard it with given=.",
     "approximate": "The method changes the model or treats dependent cycles as independent, so the interval may not "
     "hold for the model itself. A smaller tolerance lessens that.",
+    "interrupted": "The run was stopped before its end. --resume takes it up again.",
     "cap_reached": "The run reached max_steps or max_seconds before its goal was confirmed. Raise the cap or "
     "loosen the goal; for a value near zero, use half_width instead of precision.",
 }

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from simrun.core import plugins
 from simrun.core.errors import InputError, Problems
+from simrun.core.user_files import file_hash
 from simrun.estimators.base import Estimator
 from simrun.estimators.job import Job
 from simrun.experiment.preparation import Run
 from simrun.experiment.provenance import provenance
 from simrun.experiment.result import Result
 from simrun.experiment.runs import carry_out
-from simrun.inputs.data_files import file_hash
 from simrun.inputs.streams import Streams
 from simrun.measures.aggregates import has_gradient, read_measure
 from simrun.measures.plan import Planner, with_grid

@@ -23,7 +23,12 @@ def equalized(group: list[Finished], finish: Callable[[list[Run]], Iterator[Fini
     short = [
         index for index in short if not any("cap_reached" in one.warnings for one in group[index].outcome.estimates)
     ]
-    runs = [replace(group[index].run, job=replace(group[index].run.job, length=target)) for index in short]
+    runs = [
+        replace(
+            group[index].run, job=replace(group[index].run.job, length=target), key=f"{group[index].run.key}-longer"
+        )
+        for index in short
+    ]
     group = list(group)
     for index, longer in zip(short, finish(runs), strict=True):
         longer.outcome.steps += group[index].outcome.steps

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simrun.core.arrays import Floats
+from simrun.experiment.checkpoints import Journal
 from simrun.experiment.comparison import differences, equalized
 from simrun.experiment.preparation import Run
 from simrun.experiment.result import Row, Trials, finite
@@ -19,8 +19,8 @@ ROUNDING = 1e-12
 
 
 class _Trial(NamedTuple):
-    values: Floats
-    bounds: Floats
+    values: list[float]
+    bounds: list[list[float]]
     steps: list[int]
     codes: list[tuple[str, ...]]
 
@@ -32,7 +32,8 @@ def _run_trial(runs: list[Run], number: int) -> list[_Trial]:
     group = equalized(group, lambda longer: map(carry_out, longer))
     confidence = runs[0].job.confidence
     return [
-        _Trial(one.values(), one.bounds(confidence), one.steps(), one.codes()) for one in group + differences(group)
+        _Trial(one.values().tolist(), one.bounds(confidence).tolist(), one.steps(), one.codes())
+        for one in group + differences(group)
     ]
 
 
@@ -40,15 +41,18 @@ def _run_trials(task: tuple[list[Run], range]) -> list[list[_Trial]]:
     return [_run_trial(task[0], number) for number in task[1]]
 
 
-def run_trials(group: list[Finished], rows: list[list[Row]], count: int, workers: Workers) -> list[Trials]:
+def run_trials(
+    group: list[Finished], rows: list[list[Row]], count: int, workers: Workers, journal: Journal
+) -> list[Trials]:
     workers.progress.start(f"{group[0].run.estimator.label}: {count:,} trials")
     runs, seconds = [one.run for one in group], sum(one.seconds for one in group)
-    size = max(min(int(_SECONDS_PER_TASK / seconds), count // (8 * workers.count)), 1)
-    tasks = ((runs, range(first, min(first + size, count + 1))) for first in range(1, count + 1, size))
-    trials: list[list[_Trial]] = []
+    size = max(min(int(_SECONDS_PER_TASK / seconds), count // (8 * workers.width())), 1)
+    done = sum(map(len, journal.answers))
+    tasks = ((runs, range(first, min(first + size, count + 1))) for first in range(done + 1, count + 1, size))
     for more in workers.map(_run_trials, tasks):
-        trials += more
-        workers.report(len(trials) / count)
+        journal.add(more)
+        workers.report((done := done + len(more)) / count)
+    trials = [trial for more in journal.answers for trial in more]
     return [_gathered(own, found) for own, found in zip(rows, zip(*trials, strict=True), strict=True)]
 
 

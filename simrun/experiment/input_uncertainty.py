@@ -6,6 +6,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
+from simrun.experiment.checkpoints import Journal
 from simrun.experiment.preparation import prepare
 from simrun.experiment.result import Row, Uncertainty, finite
 from simrun.experiment.runs import Finished, carry_out
@@ -20,7 +21,7 @@ from simrun.stats.variance import skewness
 _SHORTER = 4
 
 
-def _resampled_run(task: tuple[Spec, int, int | None]) -> Floats | None:
+def _resampled_run(task: tuple[Spec, int, int | None]) -> list[list[float]] | None:
     """The estimates and their errors, on other data and other streams; None if those data are unstable."""
     spec, number, length = task
     scenario = spec.scenarios[0]
@@ -34,22 +35,25 @@ def _resampled_run(task: tuple[Spec, int, int | None]) -> Floats | None:
     streams = replace(run.job.streams, purpose=Purpose.RESAMPLING, trial=number)
     found = carry_out(replace(run, job=replace(run.job, streams=streams, length=length)))
     pairs = zip(run.job.plan.measures, found.outcome.estimates, strict=True)
-    return np.concatenate([(one.value, one.std_error) for measure, one in pairs if not measure.is_aside], axis=1)
+    return np.concatenate(
+        [(one.value, one.std_error) for measure, one in pairs if not measure.is_aside], axis=1
+    ).tolist()
 
 
-def split_error(spec: Spec, finished: Finished, rows: list[Row], workers: Workers) -> list[Uncertainty]:
+def split_error(
+    spec: Spec, finished: Finished, rows: list[Row], workers: Workers, journal: Journal
+) -> list[Uncertainty]:
     """The variance among runs on resampled data, less that of their own simulation, is the data's share."""
     run, count = finished.run, spec.settings.input_uncertainty.resamples if spec.settings.input_uncertainty else 0
     measures = {one.name: one.meaning for one in run.job.plan.measures if not one.is_aside}
     own = replace(spec, scenarios=[Scenario(run.scenario, run.model, measures)], estimators=[run.estimator])
     length = max(finished.outcome.observations // _SHORTER, 10) if run.estimator.chooses_length else None
     workers.progress.start(f"{run.estimator.label}: {count:,} resamples")
-    found = []
-    for done, answer in enumerate(
-        workers.map(_resampled_run, ((own, number, length) for number in range(1, count + 1)))
-    ):
-        found += [] if answer is None else [answer]
-        workers.report((done + 1) / count)
+    tasks = ((own, number, length) for number in range(len(journal.answers) + 1, count + 1))
+    for answer in workers.map(_resampled_run, tasks):
+        journal.add(answer)
+        workers.report(len(journal.answers) / count)
+    found = [answer for answer in journal.answers if answer is not None]
     rows = [row for row in rows if row.measure in measures]
     runs = np.array(found).reshape(len(found), 2, len(rows))
     return [_combined(row, runs[:, 0, index], runs[:, 1, index], count) for index, row in enumerate(rows)]

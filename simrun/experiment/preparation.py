@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Set
 from dataclasses import dataclass, replace
-from functools import partial
 from time import perf_counter
 
 import numpy as np
 
+from simrun.core.errors import blaming_scenario
 from simrun.estimators.base import Estimator
 from simrun.estimators.design import Design, design, look_ahead_laws
 from simrun.estimators.job import Job
@@ -15,7 +15,7 @@ from simrun.measures.aggregates import aggregates_in
 from simrun.measures.columns import DRAWS, STEPS, Chunk
 from simrun.measures.plan import Plan, Planner, needs_pilot, with_grid
 from simrun.measures.syntax import Node
-from simrun.models.derived import with_derived
+from simrun.models.derived import start_model
 from simrun.models.protocols import Model
 from simrun.spec.schema import Scenario, Spec
 
@@ -46,6 +46,8 @@ class Run:
     pilot_steps: int = 0
     pilot_seconds: float = 0.0
     remarks: tuple[str, ...] = ()
+    key: str = ""
+    """Names its checkpoints."""
 
 
 def prepare(spec: Spec) -> list[Run]:
@@ -54,7 +56,10 @@ def prepare(spec: Spec) -> list[Run]:
     grids: dict[str, Node] = {}
     shared = spec.settings.common_random_numbers
     for number, scenario in enumerate(spec.scenarios):
-        runs += _prepare_scenario(spec, scenario, Streams(spec.settings.seed, family=0 if shared else number), grids)
+        with blaming_scenario(scenario.name):
+            runs += _prepare_scenario(
+                spec, scenario, Streams(spec.settings.seed, family=0 if shared else number), grids
+            )
     count = len(spec.estimators)
     for index in range(count):
         runs[index::count] = _in_step(runs[index::count], paired=shared and len(spec.scenarios) > 1)
@@ -69,7 +74,7 @@ def _prepare_scenario(spec: Spec, scenario: Scenario, streams: Streams, grids: d
     lengths = [estimator.likely_steps(per_tick) for estimator in spec.estimators]
     pilot = glance
     if any(needs_pilot(measure, laws) for measure in scenario.measures.values()):
-        least, most = (200, 2000) if model.terminating else (2000, 20_000)
+        least, most = (min(200, 10 * model.glance_ticks), 2000) if model.terminating else (2000, 20_000)
         pilot = _simulate(model, streams, needs, int(np.clip(max(lengths) / per_tick / 10, least, most)))
     measures = dict(scenario.measures)
     for name, measure in measures.items():
@@ -135,10 +140,7 @@ def _simulate(
     model: Model, streams: Streams, wanted: Set[str], ticks: int, chunks: int = _MOST_PILOT_CHUNKS, enough: bool = False
 ) -> Pilot:
     """With `enough`, whole chunks are taken until there are at least so many ticks."""
-    started, simulation = (
-        perf_counter(),
-        with_derived(model, wanted, partial(model.start, streams.for_purpose(Purpose.PILOT))),
-    )
+    started, simulation = (perf_counter(), start_model(model, streams.for_purpose(Purpose.PILOT), wanted))
     pilot = Pilot([])
     while ticks > 0 and len(pilot.chunks) < chunks:
         pilot.chunks.append(chunk := simulation.advance(2000 if enough else ticks))

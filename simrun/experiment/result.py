@@ -70,6 +70,7 @@ class RunNote:
     steps: int
     seconds: float
     details: dict[str, float]
+    convergence: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass

@@ -1,8 +1,12 @@
 """Running a whole spec."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
 
+from simrun.core.errors import InputError
+from simrun.experiment.checkpoints import Halted, Journal, Keeper, Shelf
 from simrun.experiment.checks import check_rows
 from simrun.experiment.comparison import add_difference_truths, differences, equalized, gains
 from simrun.experiment.coverage import add_coverage, run_trials
@@ -10,70 +14,132 @@ from simrun.experiment.input_uncertainty import split_error
 from simrun.experiment.preparation import Run, prepare
 from simrun.experiment.provenance import provenance
 from simrun.experiment.result import Result, Row
-from simrun.experiment.runs import Finished, carry_out
+from simrun.experiment.runs import Finished, carry_out, carry_out_shelved
 from simrun.experiment.selection import select_best
 from simrun.experiment.trace import trace_lines
 from simrun.experiment.truth import add_known_truths, add_reference_truths
 from simrun.experiment.workers import Progress, Workers, usable_cores
 from simrun.spec.schema import Spec
 
-
-def run_spec(spec: Spec, workers: int | None = None, progress: Progress | None = None) -> Result:
-    result = Result(spec.settings.name, spec.settings.as_spec(), provenance(spec.file_hashes))
-    with Workers(workers or usable_cores(), progress or Progress()) as pool:
-        _fill(result, spec, pool)
-    return result
+_SECONDS_TO_SALVAGE = 0.4
 
 
-def _fill(result: Result, spec: Spec, workers: Workers) -> None:
+class Interrupted(KeyboardInterrupt):
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
+def run_spec(
+    spec: Spec,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    checkpoints: Path | None = None,
+    cluster: str | None = None,
+) -> Result:
+    """Work found in the folder `checkpoints` is not done again."""
+    count, progress = workers or usable_cores(), progress or Progress()
+    experiment = _Experiment(
+        spec, _cluster(spec, cluster, count, progress) if cluster else Workers(count, progress), checkpoints
+    )
+    try:
+        with experiment.workers:
+            experiment.run()
+    except KeyboardInterrupt:
+        raise Interrupted(experiment.salvaged()) from None
+    return experiment.result
+
+
+def _cluster(spec: Spec, address: str, count: int, progress: Progress) -> Workers:
+    try:
+        from simrun.experiment.cluster import Cluster
+    except ImportError:
+        raise InputError("--cluster needs Dask: install simrun with the extra [cluster]") from None
+    return Cluster(address, count, progress, list(spec.file_hashes), spec.settings.plugins or [])
+
+
+class _Experiment:
     """A group is one estimator's runs, one for each scenario."""
-    workers.progress.start("preparing")
-    result.trace, finish = trace_lines(spec), partial(_finish_all, workers=workers)
-    finished, count = list(finish(prepare(spec))), len(spec.estimators)
-    groups = [equalized(finished[index::count], finish) for index in range(count)]
-    rows: dict[int, list[Row]] = {}
-    for one in (one for scenario in zip(*groups, strict=True) for one in scenario):
-        rows[id(one)] = _record(result, spec, one)
-    result.gains = list(gains(result.estimates))
-    compared = [[one.rows() for one in differences(group)] for group in groups]
-    result.differences = [row for scenario in zip(*compared, strict=True) for part in scenario for row in part]
-    if spec.settings.select:
-        workers.progress.start("selecting")
-        result.selection = select_best(groups[0], spec.settings.select, workers)
-    for one in groups[0] if spec.settings.input_uncertainty else ():
-        result.input_uncertainty += split_error(spec, one, rows[id(one)], workers)
-    studies = []
-    for group, others in zip(groups, compared, strict=True) if spec.settings.coverage else ():
-        trials = run_trials(group, [rows[id(one)] for one in group] + others, spec.settings.trials, workers)
-        for one, own in zip(group, trials, strict=False):
-            add_reference_truths(one, own.rows, int(own.steps.max()), workers)
-            result.trials.append(own)
-        studies += trials
-    add_difference_truths(result.differences, result.estimates)
-    for study in studies:
-        add_coverage(study)
 
+    def __init__(self, spec: Spec, workers: Workers, folder: Path | None) -> None:
+        self._spec, self.workers, self._folder = spec, workers, folder
+        self.result = Result(spec.settings.name, spec.settings.as_spec(), provenance(spec.file_hashes))
+        self._runs: list[Run] = []
+        self._done: dict[str, Finished] = {}
+        self._rows: dict[str, list[Row]] = {}
 
-def _record(result: Result, spec: Spec, finished: Finished) -> list[Row]:
-    rows = finished.rows()
-    add_known_truths(finished, rows, spec.expectations)
-    result.estimates += rows
-    result.checks += check_rows(finished, rows, spec.expectations)
-    result.runs.append(finished.note())
-    return rows
+    def run(self) -> None:
+        spec, result, count = self._spec, self.result, len(self._spec.estimators)
+        self.workers.progress.start("preparing")
+        self._runs = [replace(run, key=f"run{number}") for number, run in enumerate(prepare(spec))]
+        result.trace, finished = trace_lines(spec), list(self._finish(self._runs))
+        groups = [equalized(finished[index::count], self._finish) for index in range(count)]
+        for one in (one for scenario in zip(*groups, strict=True) for one in scenario):
+            self._record(one)
+        result.gains = list(gains(result.estimates))
+        compared = [[one.rows() for one in differences(group)] for group in groups]
+        result.differences = [row for scenario in zip(*compared, strict=True) for part in scenario for row in part]
+        if spec.settings.select:
+            self.workers.progress.start("selecting")
+            result.selection = select_best(
+                groups[0], spec.settings.select, self.workers, Journal(self._folder, "select")
+            )
+        for one in groups[0] if spec.settings.input_uncertainty else ():
+            journal = Journal(self._folder, f"{one.run.key}-resamples")
+            result.input_uncertainty += split_error(spec, one, self._rows[one.run.key], self.workers, journal)
+        for group, others in zip(groups, compared, strict=True) if spec.settings.coverage else ():
+            self._study(group, others)
+        add_difference_truths(result.differences, result.estimates)
 
+    def _record(self, finished: Finished, is_whole: bool = True) -> None:
+        rows = self._rows[finished.run.key] = finished.rows()
+        self.result.estimates += rows
+        self.result.runs.append(finished.note())
+        if is_whole:
+            add_known_truths(finished, rows, self._spec.expectations)
+            self.result.checks += check_rows(finished, rows, self._spec.expectations)
 
-def _finish_all(runs: list[Run], workers: Workers) -> Iterator[Finished]:
-    """Runs go side by side if each can use one worker only, or if there are many; the others take turns."""
-    many = len(runs) >= 4 * workers.count
-    single = [run for run in runs if many or not run.estimator.spreads(run.job.model)]
-    done: dict[int, Finished] = {}
-    if len(single) > 1 and workers.count > 1:
-        workers.progress.start(f"{len(single):,} runs")
-        for run, finished in zip(single, workers.map(carry_out, single), strict=True):
-            done[id(run)] = finished
-            workers.report(len(done) / len(single))
-    for run in runs:
-        if id(run) not in done:
-            workers.progress.start(run.estimator.label)
-        yield done.pop(id(run)) if id(run) in done else carry_out(run, workers)
+    def _study(self, group: list[Finished], compared: list[list[Row]]) -> None:
+        rows, journal = [self._rows[one.run.key] for one in group], Journal(self._folder, f"{group[0].run.key}-trials")
+        studies = run_trials(group, rows + compared, self._spec.settings.trials, self.workers, journal)
+        for one, own in zip(group, studies, strict=False):
+            add_reference_truths(one, own.rows, int(own.steps.max()), lambda run: next(self._finish([run])))
+            self.result.trials.append(own)
+        add_difference_truths([row for part in compared for row in part], self.result.estimates)
+        for study in studies:
+            add_coverage(study)
+
+    def _finish(self, runs: list[Run]) -> Iterator[Finished]:
+        """Runs go side by side if each can use one worker only, or if there are many; the others take turns."""
+        workers = self.workers
+        single = [run for run in runs if len(runs) >= 4 * workers.width() or not run.estimator.spreads(run.job.model)]
+        if len(single) > 1 and not workers.runs_in_place(len(single)):
+            workers.progress.start(f"{len(single):,} runs")
+            shelves = (Shelf(self._folder, run.key) for run in single)
+            tasks = zip(single, shelves if workers.shares_disk else map(Shelf.portable, shelves), strict=True)
+            for number, (finished, brought) in enumerate(workers.map(carry_out_shelved, tasks), 1):
+                for place, snapshot in brought.items():
+                    Shelf(self._folder, finished.run.key).put(place, snapshot)
+                self._done[finished.run.key] = finished
+                workers.report(number / len(single))
+        for run in runs:
+            if run.key not in self._done:
+                workers.progress.start(run.estimator.label)
+                self._done[run.key] = carry_out(
+                    run, Keeper(workers, Shelf(self._folder, run.key)) if self._folder else workers
+                )
+            yield self._done[run.key]
+
+    def salvaged(self) -> Result:
+        """The runs that finished, and the others as far as their last snapshots go."""
+        self.result.status, deadline = "interrupted", perf_counter() + _SECONDS_TO_SALVAGE
+        for run in () if self._rows else self._runs:
+            if run.key in self._done:
+                self._record(self._done[run.key], is_whole=perf_counter() < deadline)
+            elif perf_counter() < deadline and (shelf := Shelf(self._folder, run.key)).get(0):
+                try:
+                    run.estimator.run(run.job, keeper := Keeper(self.workers, shelf, halts=True))
+                except Halted as halted:
+                    for estimate in halted.outcome.estimates:
+                        estimate.warn("interrupted")
+                    self._record(Finished(run, halted.outcome, keeper.earlier_seconds), is_whole=False)
+        return self.result

@@ -2,15 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from simrun.core.arrays import Floats
+from simrun.core.errors import blaming_scenario
 from simrun.estimators.job import Outcome, Workplace
+from simrun.experiment.checkpoints import Keeper, Shelf
 from simrun.experiment.preparation import Run
 from simrun.experiment.result import Row, RunNote, finite
 from simrun.measures.plan import Measure
+from simrun.measures.terms import OBSERVATIONS
+
+_STRETCHES, _MEASURES_FOLLOWED = 40, 2
 
 
 @dataclass(frozen=True)
@@ -67,12 +74,44 @@ class Finished:
     def note(self) -> RunNote:
         run, outcome = self.run, self.outcome
         cost = outcome.steps + run.pilot_steps, self.seconds + run.pilot_seconds
-        return RunNote(
-            run.scenario, run.estimator.label, "; ".join([outcome.method, *run.remarks]), *cost, outcome.details
-        )
+        method = "; ".join([outcome.method, *run.remarks])
+        return RunNote(run.scenario, run.estimator.label, method, *cost, outcome.details, self._convergence())
+
+    def _convergence(self) -> dict[str, Any]:
+        """The first measures over each stretch of the run, and over all of it so far."""
+        job, outcome, found = self.run.job, self.outcome, {}
+        if len(outcome.sums) < _STRETCHES or job.plan.controls:
+            return {}
+        starts = np.arange(_STRETCHES) * len(outcome.sums) // _STRETCHES
+        unit = getattr(self.run.estimator, "blocks_of", lambda _: "path")(job.model).replace("path", "steps")
+        # A warm-up of given length is not in the sums; one that was found is.
+        warmup = outcome.details.get("warmup", 0) * (unit == "steps")
+        skipped = warmup * (getattr(self.run.estimator, "warmup", 0) != "auto")
+        with np.errstate(all="ignore"):
+            recent = np.add.reduceat(outcome.sums, starts)
+            observations = skipped + np.cumsum(recent[:, OBSERVATIONS])
+            kept = outcome.sums * (skipped + outcome.edges > warmup)[:, None]
+            running = np.cumsum(np.add.reduceat(kept, starts), axis=0)
+            scalars = (measure for measure in job.plan.measures if not (measure.points or measure.is_aside))
+            for measure in islice(scalars, _MEASURES_FOLLOWED):
+                course = {"unit": unit, "warmup": warmup, "observations": observations.astype(int).tolist()}
+                for key, sums in (("recent", recent), ("running", running)):
+                    course[key] = [finite(float(f"{value:.5g}")) for value in measure.read(sums).value[:, 0]]
+                found[measure.name] = course
+        return found
 
 
 def carry_out(run: Run, workplace: Workplace | None = None) -> Finished:
     started = perf_counter()
-    outcome = run.estimator.run(run.job, workplace or Workplace())
-    return Finished(run, outcome, perf_counter() - started)
+    with blaming_scenario(run.scenario):
+        outcome = run.estimator.run(run.job, workplace or Workplace())
+    seconds = perf_counter() - started
+    if isinstance(workplace, Keeper):
+        workplace.close()
+        seconds += workplace.earlier_seconds
+    return Finished(run, outcome, seconds)
+
+
+def carry_out_shelved(task: tuple[Run, Shelf]) -> tuple[Finished, dict[int, bytes]]:
+    """On a worker. It also returns the snapshots that it had no folder for."""
+    return carry_out(task[0], Keeper(Workplace(), task[1])), task[1].held

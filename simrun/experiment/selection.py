@@ -10,6 +10,7 @@ from simrun.estimators.blocks import Blocks
 from simrun.estimators.bundle import Bundle
 from simrun.estimators.collector import ENDLESS
 from simrun.estimators.job import Job, Workplace
+from simrun.experiment.checkpoints import Journal
 from simrun.experiment.result import Selection
 from simrun.experiment.runs import Finished
 from simrun.inputs.streams import Purpose
@@ -20,7 +21,7 @@ _FIRST_STAGE = 20
 _Task = tuple[Job, str, range, int, int]
 
 
-def _observe(task: _Task) -> tuple[Floats, int]:
+def _observe(task: _Task) -> tuple[list[float], int]:
     """Each observation is the measure over a batch of replications, or over a stretch after a warm-up."""
     job, name, numbers, warmup, length = task
     measure, values, steps = next(one for one in job.plan.measures if one.name == name), [], 0
@@ -36,10 +37,10 @@ def _observe(task: _Task) -> tuple[Floats, int]:
         raise RunError(
             f"select cannot use {name}, which had no value in a batch; make the first estimator's run longer"
         )
-    return np.array(values), steps
+    return np.array(values).tolist(), int(steps)
 
 
-def select_best(group: list[Finished], select: Select, workplace: Workplace) -> Selection:
+def select_best(group: list[Finished], select: Select, workplace: Workplace, journal: Journal) -> Selection:
     """The runs already made size the observations, so that each is nearly normal."""
     jobs, longest = [one.run.job for one in group], max(one.outcome.observations for one in group)
     warmup, length = 0, max(longest // 100, 10)
@@ -48,9 +49,13 @@ def select_best(group: list[Finished], select: Select, workplace: Workplace) -> 
         warmup = max(length // 4, *(2 * int(one.outcome.details.get("warmup", 0)) for one in group))
     started, steps, sign = perf_counter(), 0, -1 if select.goal == "min" else 1
 
+    earlier = iter(list(journal.answers))
+
     def observe(systems: list[int], numbers: range) -> Floats:
         nonlocal steps
-        found = list(workplace.map(_observe, [(jobs[one], select.measure, numbers, warmup, length) for one in systems]))
+        if (found := next(earlier, None)) is None:
+            tasks = [(jobs[one], select.measure, numbers, warmup, length) for one in systems]
+            journal.add(found := list(workplace.map(_observe, tasks)))
         steps += sum(count for _, count in found)
         return sign * np.array([values for values, _ in found]).T
 

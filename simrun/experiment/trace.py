@@ -5,6 +5,7 @@ from typing import Any
 from simrun.experiment.result import finite
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import CUSTOMER, STEP, TICK, TIME
+from simrun.models.derived import start_model
 from simrun.models.protocols import Model, TracesCustomers
 from simrun.spec.schema import Spec
 
@@ -26,7 +27,7 @@ def _rows(model: Model, streams: Streams, count: int) -> list[dict[str, Any]]:
     columns = model.columns()
     table = next(one for one in (CUSTOMER, TIME, STEP, TICK) if any(column.table == one for column in columns.values()))
     names = [name for name, column in columns.items() if column.table == table]
-    simulation, lines = model.start(streams, set(names)), []
+    simulation, lines = start_model(model, streams, set(names)), []
     for _ in range(_MOST_CHUNKS):
         chunk = simulation.advance(count)
         values = {name: chunk.columns[name] for name in names}

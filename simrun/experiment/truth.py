@@ -1,11 +1,12 @@
 """The true values of measures. They are found apart from the runs, so no estimator can see them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from simrun.estimators.auto import Auto
+from simrun.experiment.preparation import Run
 from simrun.experiment.result import Row, finite
-from simrun.experiment.runs import Finished, carry_out
-from simrun.experiment.workers import Workers
+from simrun.experiment.runs import Finished
 from simrun.inputs.streams import Purpose
 from simrun.models.parameters import Formulas
 from simrun.spec.expect import Expectation, Expectations
@@ -33,7 +34,9 @@ def add_known_truths(finished: Finished, rows: list[Row], expectations: Expectat
             row.truth, row.truth_source = expected.value, "expect"
 
 
-def add_reference_truths(finished: Finished, rows: list[Row], trial_steps: int, workers: Workers) -> None:
+def add_reference_truths(
+    finished: Finished, rows: list[Row], trial_steps: int, carry_out: Callable[[Run], Finished]
+) -> None:
     """Give the remaining rows the value from a separate run, far longer than the longest trial."""
     if all(row.truth is not None for row in rows) or not finished.outcome.steps:
         return
@@ -51,8 +54,11 @@ def add_reference_truths(finished: Finished, rows: list[Row], trial_steps: int, 
             {"steps": max(REFERENCE_FACTOR * trial_steps, 2500 * run.job.model.glance_ticks), "gradient": gradient}
         )
     job = replace(run.job, streams=run.job.streams.for_purpose(Purpose.REFERENCE), length=None)
-    workers.progress.start(f"{run.estimator.label}: reference run")
-    reference = carry_out(replace(run, estimator=estimator, job=job), workers)
+    reference = carry_out(
+        replace(
+            run, estimator=estimator.model_copy(update={"name": "reference run"}), job=job, key=f"{run.key}-reference"
+        )
+    )
     for row, value in zip(rows, map(finite, reference.values()), strict=True):
         if row.truth is None and value is not None:
             row.truth, row.truth_source = value, "reference"

@@ -8,9 +8,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from itertools import chain, islice
-from typing import Self
+from typing import Any, Self
 
 from simrun.core.errors import RunError
 from simrun.estimators.job import Answer, Task, Workplace
@@ -33,6 +33,7 @@ class Progress:
 def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -43,6 +44,8 @@ def _start_worker(parent: int) -> None:
 
 
 class Workers(Workplace):
+    shares_disk = True
+
     def __init__(self, count: int, progress: Progress) -> None:
         self.count, self.progress = count, progress
         self._pool: ProcessPoolExecutor | None = None
@@ -64,17 +67,18 @@ class Workers(Workplace):
     def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
         waiting = iter(tasks)
         first = list(islice(waiting, 2))
-        if self.count == 1 or len(first) < 2:
+        if self.runs_in_place(len(first)):
             yield from map(function, chain(first, waiting))
             return
-        running: deque[Future[Answer]] = deque()
+        running: deque[Any] = deque()
+        most = 4 * self.width()
         try:
             for task in chain(first, waiting):
-                running.append(self._started().submit(function, task))
-                if len(running) >= 4 * self.count:
-                    yield self._answer(running.popleft())
+                running.append(self.submit(function, task))
+                if len(running) >= most:
+                    yield self.answer(running.popleft())
             while running:
-                yield self._answer(running.popleft())
+                yield self.answer(running.popleft())
         except BrokenExecutor:
             raise RunError("a worker process died; it may have run out of memory") from None
 
@@ -85,7 +89,16 @@ class Workers(Workplace):
             self._pool = ProcessPoolExecutor(self.count, context, _start_worker, (os.getpid(),))
         return self._pool
 
-    def _answer(self, future: Future[Answer]) -> Answer:
+    def width(self) -> int:
+        return self.count
+
+    def runs_in_place(self, tasks: int) -> bool:
+        return self.count == 1 or tasks < 2
+
+    def submit(self, function: Callable[[Task], Answer], task: Task) -> Any:
+        return self._started().submit(function, task)
+
+    def answer(self, future: Any) -> Any:
         while not wait([future], timeout=0.1).done:
             self.progress.update()
         return future.result()

@@ -1,11 +1,6 @@
 """Data files that a spec names: found relative to the spec, and noted for the result's provenance."""
 
-import hashlib
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,44 +11,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from simrun.core.arrays import Floats
 from simrun.core.config import Config, Text, Whole, lower_case
 from simrun.core.errors import InputError
+from simrun.core.user_files import current_folder, file_hash, local, locate
 from simrun.inputs.tables.table import TableFile, open_table
-
-
-@dataclass
-class DataFolder:
-    path: Path
-    hashes: dict[str, str] = field(default_factory=dict)
-
-
-_folder: ContextVar[DataFolder | None] = ContextVar("data folder", default=None)
-
-
-@contextmanager
-def relative_to(path: Path) -> Iterator[DataFolder]:
-    """While validating, look for data files in this folder and collect their hashes."""
-    folder = DataFolder(path)
-    token = _folder.set(folder)
-    try:
-        yield folder
-    finally:
-        _folder.reset(token)
-
-
-def file_hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _locate(name: str) -> str:
-    folder = _folder.get() or DataFolder(Path())
-    try:
-        path = (folder.path / name).resolve()
-        if not path.is_file():
-            raise InputError(f"there is no file {str(path)!r}; paths are relative to the spec")
-        folder.hashes[str(path)] = file_hash(path)
-    except OSError as error:
-        raise InputError(f"cannot read {name!r}: {error.strerror}") from None
-    return str(path)
 
 
 def with_absolute_paths(data: Any) -> Any:
@@ -62,14 +21,18 @@ def with_absolute_paths(data: Any) -> Any:
         return list(map(with_absolute_paths, data))
     if not isinstance(data, dict):
         return data
-    folder, found = (_folder.get() or DataFolder(Path())).path, {}
+    folder, found = current_folder().path, {}
     for key, value in data.items():
-        names_file = isinstance(value, str) and str(key).rpartition(".")[2] in ("file", "function")
+        names_file = (
+            isinstance(value, str)
+            and not value.startswith("simrun:")
+            and str(key).rpartition(".")[2] in ("file", "function")
+        )
         found[key] = os.path.abspath(folder / value) if names_file else with_absolute_paths(value)
     return found
 
 
-DataFile = Annotated[Text, AfterValidator(_locate)]
+DataFile = Annotated[Text, AfterValidator(locate)]
 
 
 def _read_mark(value: object) -> object:
@@ -96,7 +59,7 @@ class FileColumn(TableOptions):
 
     def read_numbers(self, keep_empty: bool = False, block: int = 1) -> Floats:
         """The numbers in the column. A resample keeps runs of `block` rows together."""
-        path = Path(self.file or "")
+        path = local(self.file or "")
         options = TableOptions(sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
         values = _read_column(options, path, self.column, file_hash(path))
         if self.resample is not None:

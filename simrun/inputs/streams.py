@@ -59,6 +59,10 @@ class Streams:
     stride: int = 1
     """Each replication starts at a multiple of this in every input, which keeps paired runs in step."""
 
+    @property
+    def address(self) -> dict[str, int]:
+        return {"unit": self.unit, "trial": self.trial, "purpose": int(self.purpose)}
+
     def of_unit(self, unit: int) -> "Streams":
         return replace(self, unit=unit)
 

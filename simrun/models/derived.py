@@ -1,21 +1,43 @@
-"""Columns that any model gets for free: the clock over time, and each replication's own aggregates."""
+"""Starting a model, with the columns that any gets for free: the clock, and each replication's own aggregates."""
 
-from collections.abc import Callable, Set
+from collections.abc import Set
 
 import numpy as np
 
+from simrun.core.user_files import blaming_user_code
+from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.aggregates import EACH, read_measure
-from simrun.measures.columns import CLOCK, TIME, Chunk
+from simrun.measures.columns import CLOCK, DURATION, STEPS, TICK, TIME, Chunk, Rows
 from simrun.measures.plan import Planner
 from simrun.measures.terms import OBSERVATIONS
 from simrun.models.protocols import Model, Simulation
 
 
-def with_derived(model: Model, wanted: Set[str], start: Callable[[Set[str]], Simulation]) -> Simulation:
+def start_model(model: Model, streams: Streams, wanted: Set[str]) -> Simulation:
     inner = sorted(name for name in wanted if name.startswith(EACH))
     if inner:
-        return _EachReplication(model, inner, wanted - set(inner), start)
-    return _Clocked(start(wanted - {CLOCK}), model.terminating) if CLOCK in wanted else start(wanted)
+        return _EachReplication(model, inner, wanted - set(inner), streams)
+    if CLOCK in wanted:
+        return _Clocked(start_model(model, streams, wanted - {CLOCK}), model.terminating)
+    return (
+        model.start(streams, wanted) if type(model).__module__.startswith("simrun.") else _Guest(model, streams, wanted)
+    )
+
+
+class _Guest:
+    """Someone else's plugin: its errors are shown as its own, and what it leaves out is filled in."""
+
+    def __init__(self, model: Model, streams: Streams, wanted: Set[str]) -> None:
+        with blaming_user_code(**streams.address):
+            self._simulation = model.start(streams, wanted)
+        self._streams, self._tables = streams, {column.table for column in model.columns().values()} - {TICK}
+
+    def advance(self, ticks: int) -> Chunk:
+        with blaming_user_code(**self._streams.address):
+            chunk = self._simulation.advance(min(ticks, CHUNK))
+            columns = {name: np.ascontiguousarray(values, float) for name, values in chunk.columns.items()}
+        counts = dict.fromkeys((STEPS, DURATION), np.ones(chunk.ticks))
+        return Chunk(chunk.ticks, counts | columns, dict.fromkeys(self._tables, Rows()) | chunk.rows)
 
 
 class _Clocked:
@@ -34,15 +56,13 @@ class _Clocked:
 
 
 class _EachReplication:
-    def __init__(
-        self, model: Model, names: list[str], others: Set[str], start: Callable[[Set[str]], Simulation]
-    ) -> None:
+    def __init__(self, model: Model, names: list[str], others: Set[str], streams: Streams) -> None:
         planner = Planner(model.columns(), {}, [], 1)
         for name in names:
             measure = read_measure(name.removeprefix(EACH), model.columns(), True)
             planner.add(name, measure, measure, False)
         self._plan = planner.plan()
-        self._simulation = with_derived(model, others | self._plan.terms.needs(), start)
+        self._simulation = start_model(model, streams, others | self._plan.terms.needs())
         self._unfinished = np.zeros(self._plan.terms.width)
 
     def advance(self, ticks: int) -> Chunk:

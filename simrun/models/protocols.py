@@ -17,6 +17,7 @@ from simrun.inputs.streams import Invertible, Streams
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Chunk, Column, ConditionalLaw
 from simrun.measures.exact import Exact
+from simrun.measures.syntax import quoted
 
 
 class Simulation(Protocol):
@@ -28,6 +29,7 @@ class Simulation(Protocol):
 
 
 class Model(Config):
+    plugin_kind: ClassVar[str] = "model"
     example: ClassVar[str] = ""
     """The YAML of a small model's keys, which `simrun new` prints."""
 
@@ -44,8 +46,8 @@ class Model(Config):
     def columns(self) -> dict[str, Column]:
         """The columns that measures may use."""
 
-    @abstractmethod
-    def usual_measures(self) -> dict[str, str]: ...
+    def usual_measures(self) -> dict[str, str]:
+        return {name: f"mean({quoted(name)})" for name in self.columns()}
 
     @abstractmethod
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
@@ -73,6 +75,11 @@ class Model(Config):
     def glance_ticks(self) -> int:
         """How many ticks are so few as to cost nothing."""
         return 2000
+
+    @property
+    def most_per_unit(self) -> int:
+        """The most replications in a work unit, for a model whose steps say nothing of its cost."""
+        return 0
 
     @property
     def can_be_mirrored(self) -> bool:

@@ -35,9 +35,6 @@ class Recorded(Model):
     def columns(self) -> dict[str, Column]:
         return {name: _describe(values) for name, values in self.values.items()}
 
-    def usual_measures(self) -> dict[str, str]:
-        return {}
-
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         return _Replay(self)
 

@@ -93,13 +93,13 @@ def _write_files(result: Result, folder: Path) -> None:
 def _write_csv(path: Path, keys: list[str], rows: Iterable[dict[str, Any]]) -> None:
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(map(_cell, keys))
-        writer.writerows([_cell(row.get(key)) for key in keys] for row in rows)
+        writer.writerow(map(as_cell, keys))
+        writer.writerows([as_cell(row.get(key)) for key in keys] for row in rows)
         file.flush()
         os.fsync(file.fileno())
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     if isinstance(value, list):
         return ";".join(value)
     # A spreadsheet would run such text as a formula.

@@ -13,12 +13,13 @@ from simrun.output.rounding import duration, rounded, times
 from simrun.output.terminal_plot import plot
 
 Key = TypeVar("Key")
+Item = TypeVar("Item")
 _MOST_POINTS_LISTED = 9
 _MOST_SCENARIOS_APART = 3
 
 
-def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
-    groups: dict[Key, list[Row]] = {}
+def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups: dict[Key, list[Item]] = {}
     for row in rows:
         groups.setdefault(key(row), []).append(row)
     return groups
@@ -33,7 +34,7 @@ def show_result(result: Result, console: Console) -> None:
     for note in [] if many else result.runs:
         console.print()
         _show_heading(note, several, console)
-        _show_rows(by_run[note.scenario, note.estimator], console)
+        _show_rows(by_run.get((note.scenario, note.estimator), []), console)
     if many:
         _show_by_scenario(result.estimates, "", console)
     _show_gains(result, several, console)
@@ -56,7 +57,7 @@ def _show_heading(note: RunNote, with_scenario: bool, console: Console) -> None:
         console.print(line, style="cyan")
 
 
-def _label(row: Row | Check | Gain | Uncertainty) -> str:
+def row_label(row: Row | Check | Gain | Uncertainty) -> str:
     return row.measure + ("" if row.at is None else f" at {row.at:g}")
 
 
@@ -79,7 +80,7 @@ def _show_estimates(rows: list[Row], console: Console, by_scenario: bool = False
     table = plain_table(["scenario" if by_scenario else "measure"], headings + ["coverage"] * covered)
     for row in rows:
         estimate, lower, upper, truth = rounded(row.estimate, row.lower, row.upper, row.truth)
-        label = row.scenario if by_scenario else _label(row) + (f" ({row.method})" if row.method else "")
+        label = row.scenario if by_scenario else row_label(row) + (f" ({row.method})" if row.method else "")
         label += " !" * bool(row.warnings)
         cells = [visible(label), estimate, f"[{lower}, {upper}]", *[truth] * with_truth]
         table.add_row(*cells, *[_coverage(row)] * covered)
@@ -93,7 +94,7 @@ def _scalars(rows: list[Row]) -> list[Row]:
 
 
 def _show_by_scenario(rows: list[Row], suffix: str, console: Console) -> None:
-    for (estimator, label), found in grouped(_scalars(rows), lambda row: (row.estimator, _label(row))).items():
+    for (estimator, label), found in grouped(_scalars(rows), lambda row: (row.estimator, row_label(row))).items():
         console.print()
         console.print(visible(f"{estimator}: {label}{suffix}"), style="cyan")
         _show_estimates(found, console, by_scenario=True)
@@ -101,7 +102,8 @@ def _show_by_scenario(rows: list[Row], suffix: str, console: Console) -> None:
 
 def _show_differences(result: Result, console: Console) -> None:
     by_run = grouped(_scalars(result.differences), lambda row: (row.scenario, row.estimator))
-    count = len({scenario for scenario, _ in by_run})
+    if not (count := len({scenario for scenario, _ in by_run})):
+        return
     suffix = f" minus {result.estimates[0].scenario}" + f" (the {count} intervals hold together)" * (count > 1)
     if count >= _MOST_SCENARIOS_APART:
         _show_by_scenario(result.differences, f", each{suffix}", console)
@@ -121,7 +123,7 @@ def _show_gains(result: Result, with_scenario: bool, console: Console) -> None:
     for row in compared:
         label = f"{row.scenario}, " * with_scenario + row.estimator
         gains = times(row.variance_ratio or 1, "less", "more"), times(row.efficiency_ratio or 1, "better", "worse")
-        table.add_row(visible(label), visible(_label(row)), *gains)
+        table.add_row(visible(label), visible(row_label(row)), *gains)
     console.print()
     console.print(table)
 
@@ -135,7 +137,7 @@ def _show_uncertainty(result: Result, with_scenario: bool, console: Console) -> 
     for row in rows:
         _, lower, upper = rounded(row.estimate, row.lower, row.upper)
         shares = ("-", "-") if row.data_share is None else (f"{row.data_share:.0%}", f"{1 - row.data_share:.0%}")
-        table.add_row(visible(f"{row.scenario}, " * with_scenario + _label(row)), f"[{lower}, {upper}]", *shares)
+        table.add_row(visible(f"{row.scenario}, " * with_scenario + row_label(row)), f"[{lower}, {upper}]", *shares)
     console.print("", table)
     if unstable := max(row.unstable for row in rows):
         console.print(
@@ -167,7 +169,7 @@ def _show_errors(rows: list[Row], console: Console) -> None:
             for size in (row.rmse, row.mean_half_width)
         )
         bias = rounded(row.bias, -10 * (row.bias_std_error or 0), 10 * (row.bias_std_error or 0))[0]
-        table.add_row(visible(_label(row)), bias, *sizes, f"{row.missed_low}/{row.missed_high}", row.truth_source)
+        table.add_row(visible(row_label(row)), bias, *sizes, f"{row.missed_low}/{row.missed_high}", row.truth_source)
     console.print()
     console.print(table)
 
@@ -199,14 +201,14 @@ def _span(points: list[Row]) -> str:
     return f" at {points[0].at:g}" if count == 1 else f" at {count} points"
 
 
+def check_line(check: Check) -> str:
+    estimate, lower, upper, expected = rounded(check.estimate, check.lower, check.upper, check.expected)
+    found = f"expected {expected}, estimated {estimate} within [{lower}, {upper}]"
+    found += "; run longer or set max_width" * (check.outcome == "inconclusive")
+    found = "there is no estimate at this point" if check.estimate is None else found
+    return f"{check.outcome}: {row_label(check)} ({check.scenario}, {check.estimator}): {found}"
+
+
 def check_lines(result: Result) -> list[str]:
-    failures = [check for check in result.checks if not check.passed]
-    lines = [f"expect: {len(result.checks) - len(failures)} of {len(result.checks)} passed"]
-    for check in failures:
-        estimate, lower, upper, expected = rounded(check.estimate, check.lower, check.upper, check.expected)
-        found = f"expected {expected}, estimated {estimate} within [{lower}, {upper}]"
-        advice = "; run longer or set max_width" if check.outcome == "inconclusive" else ""
-        if check.estimate is None:
-            found, advice = "there is no estimate at this point", ""
-        lines.append(f"  {check.outcome}: {_label(check)} ({check.scenario}, {check.estimator}): {found}{advice}")
-    return lines
+    failures = [f"  {check_line(check)}" for check in result.checks if not check.passed]
+    return [f"expect: {len(result.checks) - len(failures)} of {len(result.checks)} passed", *failures]

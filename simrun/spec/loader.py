@@ -1,22 +1,24 @@
 """From a document to a validated spec, with all of its faults reported at once."""
 
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simrun.core import plugins
-from simrun.core.config import parse_text
-from simrun.core.errors import InputError, Problem, Problems, brief, unknown
+from simrun.core.config import as_list, parse_text, parse_whole
+from simrun.core.errors import InputError, Problem, Problems, UserCodeError, blaming_scenario, brief, unknown
 from simrun.core.units import measured_in, unit_name, without_units
+from simrun.core.user_files import locate, relative_to
 from simrun.estimators.base import Estimator
 from simrun.estimators.design import design
-from simrun.inputs.data_files import bootstrapped, relative_to, with_absolute_paths
+from simrun.inputs.data_files import bootstrapped, with_absolute_paths
 from simrun.measures.aggregates import Parameter, aggregates_in, read_measure
 from simrun.measures.syntax import Node, parse, walk
 from simrun.models.parameters import TINY_STEP, neighbours
 from simrun.models.protocols import Model
+from simrun.models.python import probe_seed
 from simrun.spec.expect import Expectations, read_expectations
 from simrun.spec.overrides import apply_setting
 from simrun.spec.scenarios import read_models
@@ -26,22 +28,52 @@ from simrun.spec.yaml_reader import Document, read_file
 DEFAULT_ESTIMATORS = [{"type": "auto"}]
 
 
-def load_spec(path: Path, settings: Iterable[str] = ()) -> Spec:
-    """Read a spec file, changed by settings of the form PATH=VALUE."""
+def read_document(path: Path, settings: Iterable[str] = ()) -> Document:
+    """A spec file, changed by settings of the form PATH=VALUE."""
     document = read_file(path)
     for setting in settings:
         apply_setting(document, setting)
-    return read_spec(document, path.parent, path.stem)
+    return document
+
+
+def load_spec(path: Path, settings: Iterable[str] = ()) -> Spec:
+    try:
+        return read_spec(read_document(path, settings), path.parent, path.stem)
+    except UserCodeError as error:
+        error.spec = path
+        raise
 
 
 def read_spec(document: Document, folder: Path, name: str) -> Spec:
     problems = Problems()
-    with problems.at(), relative_to(folder) as files, measured_in(_unit(document.data)):
+    with problems.at(), relative_to(folder) as files, reading(document), _own_plugins(document.data):
         spec = _read(document.data, name, files.hashes)
-    if found := document.faults + problems.found:
-        placed = [replace(problem, place=problem.place or document.place(problem.path)) for problem in found]
-        raise InputError(sorted(placed, key=_line_of))
+    placed(document, problems)
     return spec
+
+
+def reading(document: Document) -> AbstractContextManager[None]:
+    return measured_in(_unit(document.data))
+
+
+def placed(document: Document, problems: Problems) -> None:
+    """Raise the faults, if there are any, each with its line."""
+    if found := document.faults + problems.found:
+        located = [replace(problem, place=problem.place or document.place(problem.path)) for problem in found]
+        raise InputError(sorted(located, key=_line_of))
+
+
+@contextmanager
+def _own_plugins(data: Any) -> Iterator[None]:
+    names = as_list(data.get("plugins")) if isinstance(data, dict) else None
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(
+                plugins.from_files(locate(parse_text(one)) for one in (names if isinstance(names, list) else ()))
+            )
+        except InputError as error:
+            raise InputError(error.problems, "plugins") from None
+        yield
 
 
 def _unit(data: Any) -> str | None:
@@ -68,6 +100,11 @@ def _read(data: Any, name: str, hashes: dict[str, str]) -> Spec:
     if "model" in data:
         with problems.at():
             model, models = read_models(data)
+    with suppress(InputError):
+        probe_seed.set(abs(parse_whole(data.get("seed", 0))))
+    for scenario_name, one in models.items():
+        with blaming_scenario(scenario_name):
+            one.columns()
     texts = _measure_texts(data.get("measures"), next(iter(models.values()), None), problems)
     scenarios = [Scenario(name, one, _read_measures(texts, one, problems)) for name, one in models.items()]
     measures = scenarios[0].measures if scenarios else _read_measures(texts, None, problems)
@@ -158,13 +195,13 @@ def check_suits(estimator: Estimator, scenario: Scenario) -> None:
     model = scenario.model
     if obstacle := estimator.obstacle_as_set(model):
         message = f"{estimator.type} does not suit this model: {obstacle}."
-        raise InputError(f"{message} These do: {', '.join(_suitable(model))}.", "type")
+        raise InputError(f"{message} These do: {', '.join(suitable_estimators(model))}.", "type")
     measures = estimator.own(scenario.measures)
     estimator.check(estimator.stand_in(model, measures)[0], measures)
     design(estimator, model, measures)
 
 
-def _suitable(model: Model) -> list[str]:
+def suitable_estimators(model: Model) -> list[str]:
     names = []
     for name in plugins.registered("estimator"):
         with Problems().at():  # A broken plugin is simply not suggested.

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from simrun.core.config import AnyCase, Config, Count, Number, Positive, Seconds, Text, Whole
+from simrun.core.config import AnyCase, Config, Count, Number, Positive, Seconds, Text, Whole, as_list
 from simrun.core.errors import InputError, brief
 from simrun.core.units import unit_name
 from simrun.estimators.base import Estimator
+from simrun.inputs.data_files import DataFile
 from simrun.measures.syntax import Node
 from simrun.models.protocols import Model
 from simrun.spec.expect import Expectations
@@ -68,6 +69,9 @@ class Settings(Config):
     description: Text | None = Field(None, description="A line shown above the results.")
     seed: Annotated[Whole, Field(lt=2**128)] = Field(0, description="Different seeds share no random numbers.")
     confidence: Confidence = Field(0.95, description="The level of every interval.")
+    plugins: Annotated[list[DataFile] | None, BeforeValidator(as_list)] = Field(
+        None, description="Python files that define models or estimators. They are run."
+    )
     time_unit: Annotated[str, BeforeValidator(unit_name)] | None = Field(
         None, description="What a bare time is in. It allows 90s, 7:30 and 100/h."
     )

@@ -30,9 +30,6 @@ class TiltedWalk(Model):
     def columns(self) -> dict[str, Column]:
         return {f"beyond.{k}": duration(TICK, "The likelihood ratio at this level.") for k in range(len(self.levels))}
 
-    def usual_measures(self) -> dict[str, str]:
-        return {}
-
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         return _Walks(self, streams)
 

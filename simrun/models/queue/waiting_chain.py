@@ -34,9 +34,6 @@ class WaitingChain(Model):
     def columns(self) -> dict[str, Column]:
         return {"wait": duration(CUSTOMER, "", atoms=(0.0,)), "idle": duration(CUSTOMER, "Before the next arrival.")}
 
-    def usual_measures(self) -> dict[str, str]:
-        return {}
-
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         return _Waits(self, streams)
 

@@ -22,6 +22,8 @@ _OUTCOMES = ("served", "abandoned", "lost", "balked")
 
 
 class Engine(Stepper):
+    not_state = ("_recipes", "records")
+
     def __init__(
         self, layout: Layout, streams: Streams, wanted: Set[str], tangent: tuple[str, Invertible] | None = None
     ) -> None:

@@ -1,0 +1,141 @@
+"""Workers on a Dask cluster."""
+
+import logging
+import os
+import pickle
+import tempfile
+import uuid
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, Self
+
+import distributed
+
+import simrun
+from simrun.core import user_files
+from simrun.core.errors import InputError, RunError
+from simrun.estimators.job import Answer, Task
+from simrun.experiment.workers import Progress, Workers
+
+_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 5, 300
+
+
+def _perform(version: str, parcel: bytes) -> Any:
+    """A worker that joined late is checked here, before it unpacks anything."""
+    if simrun.__version__ != version:
+        raise RunError(f"a worker has simrun version {simrun.__version__}, and this is {version}")
+    function, task = pickle.loads(parcel)
+    return function(task)
+
+
+class _Shipment(distributed.WorkerPlugin):
+    """Gives each worker, present or to come, a copy of the spec's files in the same layout."""
+
+    def __init__(self, files: dict[str, bytes], plugins: list[str]) -> None:
+        self._files, self._plugins = files, plugins
+
+    def setup(self, worker: Any) -> None:
+        root = Path(tempfile.mkdtemp(prefix="simrun-", dir=worker.local_directory))
+        for path, content in self._files.items():
+            copy = user_files.shipped[path] = root.joinpath(*Path(path).parts[1:])
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
+        for path in self._plugins:
+            user_files.load_module(path)
+
+
+class Cluster(Workers):
+    shares_disk = False
+
+    def __init__(self, address: str, count: int, progress: Progress, files: list[str], plugins: list[str]) -> None:
+        super().__init__(count, progress)
+        self._address, self._closing = address, ExitStack()
+        self._shipment = _Shipment({path: Path(path).read_bytes() for path in files}, plugins)
+        self.shares_disk = address == "local"
+
+    def __enter__(self) -> Self:
+        with ExitStack() as closing:
+            self._client = self._connect(closing)
+            self._await_workers()
+            self._check_versions()
+            name = f"simrun-{uuid.uuid4().hex}"
+            self._client.register_plugin(self._shipment, name=name)
+            closing.callback(self._withdraw, name)
+            self._closing = closing.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for name in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        with suppress(OSError):
+            self._closing.close()
+
+    def _withdraw(self, name: str) -> None:
+        if not self.shares_disk and self._client.status == "running":
+            self._client.unregister_worker_plugin(name)
+
+    def _connect(self, closing: ExitStack) -> Any:
+        target: Any = self._address
+        if self.shares_disk:
+            options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+            target = closing.enter_context(
+                distributed.LocalCluster(n_workers=self.count, threads_per_worker=1, memory_limit=0, **options)
+            )
+            closing.callback(self._kill, target)
+        try:
+            return closing.enter_context(distributed.Client(target, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"--cluster {self._address}: {error}") from None
+        except (OSError, distributed.comm.core.FatalCommClosedError) as error:
+            raise RunError(f"cannot reach a scheduler at {self._address}: {error}") from None
+
+    @staticmethod
+    def _kill(cluster: Any) -> None:
+        """A worker would otherwise finish its task before closing."""
+        for nanny in cluster.workers.values():
+            nanny.auto_restart = False
+            nanny.status = distributed.core.Status.closing_gracefully
+            with suppress(OSError, TypeError):
+                os.kill(nanny.pid, 9)
+
+    def _await_workers(self) -> None:
+        self.progress.start("waiting for a worker")
+        try:
+            self._client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+        except TimeoutError:
+            raise RunError(f"no worker joined {self._address} in {_SECONDS_FOR_A_WORKER} seconds") from None
+
+    def _check_versions(self) -> None:
+        # A lambda travels by value, so it runs even where simrun is missing.
+        found = self._client.run(lambda: __import__("simrun").__version__, on_error="return")
+        for worker, version in found.items():
+            if version != simrun.__version__:
+                own = f"simrun version {version}" if isinstance(version, str) else "no simrun"
+                raise RunError(f"the worker at {worker} has {own}, and this is version {simrun.__version__}")
+
+    def width(self) -> int:
+        self.count = max(sum(self._client.nthreads().values()), 1)
+        return self.count
+
+    def runs_in_place(self, tasks: int) -> bool:
+        return False
+
+    def submit(self, function: Callable[[Task], Answer], task: Task) -> Any:
+        parcel = pickle.dumps((function, task))
+        return self._client.submit(_perform, simrun.__version__, parcel, key=f"simrun-{uuid.uuid4().hex}")
+
+    def answer(self, future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=0.2)
+            except TimeoutError:
+                self.progress.update()
+                if self._client.status != "running":
+                    raise RunError(
+                        f"the scheduler at {self._address} was lost; --resume takes the run up again"
+                    ) from None
+            except distributed.KilledWorker:
+                raise RunError("a task killed several workers in turn; they may have run out of memory") from None
+            except (distributed.CancelledError, distributed.comm.CommClosedError):
+                raise RunError(f"the scheduler at {self._address} was lost; --resume takes the run up again") from None

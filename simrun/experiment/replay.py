@@ -1,0 +1,37 @@
+"""Running just one replication again, to see why it failed."""
+
+from typing import Any
+
+import numpy as np
+
+from simrun.core.errors import InputError, blaming_scenario, unknown
+from simrun.inputs.streams import Purpose, Streams
+from simrun.models.derived import start_model
+from simrun.spec.schema import Spec
+
+_MOST_STEPS = 10_000_000
+
+
+def replay(spec: Spec, scenario: str | None, address: str) -> dict[str, Any]:
+    """`address` is REPLICATION[:TRIAL:PURPOSE]. A path is run until it fails, or for ten million steps."""
+    names = [one.name for one in spec.scenarios]
+    if (scenario := scenario or names[0]) not in names:
+        raise InputError(unknown("scenario", scenario, names), "--scenario")
+    try:
+        unit, trial, purpose = [abs(int(part)) for part in [*address.split(":"), "0", "0"][:3]]
+        streams = Streams(
+            spec.settings.seed,
+            Purpose(purpose),
+            trial,
+            unit,
+            0 if spec.settings.common_random_numbers else names.index(scenario),
+        )
+    except ValueError:
+        raise InputError("must be a replication's number, as an error message gives it", "--replay") from None
+    model = spec.scenarios[names.index(scenario)].model
+    with blaming_scenario(scenario):
+        simulation, left = start_model(model, streams, set(model.columns())), 1 if model.terminating else _MOST_STEPS
+        while left > 0:
+            left -= (chunk := simulation.advance(left)).ticks
+    shown = {name: chunk.columns[name][:1000] for name in model.columns()}
+    return {name: np.where(np.isfinite(values), values, None).tolist() for name, values in shown.items()}  # type: ignore[call-overload]

@@ -1,0 +1,201 @@
+"""The `python` plugin."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Set
+from contextvars import ContextVar
+from functools import cache, cached_property
+from itertools import islice
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from simrun.core.arrays import Floats
+from simrun.core.config import Text, builtin
+from simrun.core.errors import InputError, UserCodeError, unknown
+from simrun.core.user_files import blaming_user_code, load_module, locate
+from simrun.inputs.streams import CHUNK, Streams
+from simrun.measures.columns import DURATION, STEP, STEPS, TICK, Chunk, Column, Rows, flag
+from simrun.measures.syntax import quoted
+from simrun.models.protocols import Model, Simulation
+
+probe_seed: ContextVar[int] = ContextVar("seed of the calls that find the columns", default=0)
+_PROBED_CALLS, _PROBED_STEPS, _CALLS_AT_ONCE = 2, 200, 64
+_MARK = "regenerates"
+
+
+def split_function(text: str) -> tuple[str, str]:
+    file, _, name = text.rpartition(":")
+    if not file or not name.isidentifier():
+        raise InputError("must be FILE.py:NAME, like clinic.py:one_day")
+    return locate(file), name
+
+
+class Python(Model):
+    """Your own function, NAME(rng, **parameters) -> dict: one replication a call, or a generator of steps.
+
+    A function with a parameter `streams` gets a Generator for each name that it calls that with.
+    """
+
+    example: ClassVar[str] = """
+        function: simrun:models/newsvendor.py:one_day     # or your own FILE.py:NAME
+        parameters: {stock: 100}
+    """
+
+    type: str = "python"
+    function: Annotated[Text, AfterValidator(lambda text: ":".join(split_function(text)))] = Field(
+        description="It is FILE.py:NAME."
+    )
+    parameters: Annotated[dict[Text, Any], BeforeValidator(builtin)] = Field({}, description="Passed by name.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            inspect.signature(self.callable()).bind(
+                None, **self.parameters, **({"streams": None} if self.names_streams else {})
+            )
+        except TypeError as error:
+            raise InputError(
+                f"do not suit {self.function.rpartition(':')[2]}(rng, ...): {error}", "parameters"
+            ) from None
+        return self
+
+    def callable(self) -> Callable[..., Any]:
+        file, _, name = self.function.rpartition(":")
+        functions = {key: value for key, value in vars(load_module(file)).items() if callable(value)}
+        if name not in functions:
+            raise InputError(unknown("function", name, functions), "function")
+        return functions[name]
+
+    @cached_property
+    def names_streams(self) -> bool:
+        return "streams" in inspect.signature(self.callable()).parameters
+
+    @cached_property
+    def terminating(self) -> bool:
+        return not inspect.isgeneratorfunction(self.callable())
+
+    @property
+    def glance_ticks(self) -> int:
+        return _PROBED_CALLS if self.terminating else _PROBED_STEPS
+
+    @property
+    def most_per_unit(self) -> int:
+        return _CALLS_AT_ONCE
+
+    @property
+    def can_be_mirrored(self) -> bool:
+        return False
+
+    def needs_pages(self, twins: bool) -> bool:
+        return False
+
+    def call(self, function: Callable[..., Any], streams: Streams) -> Any:
+        named = {"streams": cache(lambda name: streams.generator(f"named:{name}"))} if self.names_streams else {}
+        return function(streams.generator("rng"), **builtin(self.parameters), **named)
+
+    @cached_property
+    def shapes(self) -> dict[str, bool]:
+        """Whether each column is an array, from the first calls."""
+        streams, shapes = Streams(probe_seed.get()), dict[str, bool]()
+        for number in range(_PROBED_CALLS if self.terminating else 1):
+            with blaming_user_code(**streams.of_unit(number).address):
+                returned = self.call(self.callable(), streams.of_unit(number))
+                for row in [returned] if self.terminating else islice(returned, _PROBED_STEPS):
+                    shapes |= {name: np.ndim(value) > 0 for name, value in _as_row(row, self.terminating).items()}
+        return shapes
+
+    def columns(self) -> dict[str, Column]:
+        columns = {
+            name: Column(STEP if is_array or not self.terminating else TICK, "")
+            for name, is_array in self.shapes.items()
+        }
+        return columns | (
+            {_MARK: flag(STEP, "Whether a cycle begins with this step.")}
+            if _MARK in columns and not self.terminating
+            else {}
+        )
+
+    def usual_measures(self) -> dict[str, str]:
+        return {name: f"mean({quoted(name)})" for name in self.shapes if name != _MARK}
+
+    def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
+        return (_Calls if self.terminating else _Steps)(self, streams, [name for name in self.shapes if name in wanted])
+
+    def obstacle_to_regeneration(self) -> str | None:
+        return None if _MARK in self.shapes else f"none of its first {_PROBED_STEPS} steps has the key `{_MARK}`"
+
+    def regeneration_condition(self) -> str:
+        return _MARK
+
+
+def _as_row(returned: Any, must_be_dict: bool) -> Mapping[str, Any]:
+    if isinstance(returned, dict) and returned and all(isinstance(name, str) for name in returned):
+        return returned
+    if must_be_dict or not isinstance(returned, int | float | np.number):
+        raise UserCodeError(f"the function must give a dict from names to numbers or arrays, not {returned!r:.80}")
+    return {"x": returned}
+
+
+def _numbers(name: str, value: Any, dimensions: int) -> Floats:
+    """None is a missing value; NaN is a fault."""
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise UserCodeError(f"{name!r} must hold numbers, and is {value!r:.80}") from None
+    if array.ndim != dimensions:
+        raise UserCodeError(
+            f"{name!r} must be {'a flat array' if dimensions else 'a number'} every time, and is {value!r:.80}"
+        )
+    for place in np.flatnonzero(~np.isfinite(array)):
+        if (found := np.asarray(value, object).flat[place]) is not None:
+            raise UserCodeError(f"{name!r} is {found}, not a finite number; give None for a value that does not exist")
+    return array
+
+
+def _value(row: Mapping[str, Any], name: str) -> Any:
+    if name not in row:
+        raise UserCodeError(f"{name!r} is not in what the function gave; give None for a value that does not exist")
+    return row[name]
+
+
+class _Calls:
+    """Each replication's streams are addressed by its own number."""
+
+    def __init__(self, model: Python, streams: Streams, names: list[str]) -> None:
+        self._model, self._streams, self._names, self._next = model, streams, names, streams.unit
+        self._function = model.callable()
+
+    def advance(self, ticks: int) -> Chunk:
+        ticks, shapes, rows = min(ticks, _CALLS_AT_ONCE), self._model.shapes, []
+        for streams in map(self._streams.of_unit, range(self._next, self._next + ticks)):
+            with blaming_user_code(**streams.address):
+                row = _as_row(self._model.call(self._function, streams), True)
+                rows.append({name: _numbers(name, _value(row, name), shapes[name]) for name in self._names})
+        self._next += ticks
+        # Shorter arrays are filled out with missing values, so that all share one table.
+        sizes = [max((row[name].size for name in self._names if shapes[name]), default=0) for row in rows]
+        columns = {STEPS: np.ones(ticks), DURATION: np.ones(ticks)}
+        for name in self._names:
+            parts = (
+                np.append(row[name], [np.nan] * (size - row[name].size) * shapes[name])
+                for row, size in zip(rows, sizes, strict=True)
+            )
+            columns[name] = np.concatenate(list(parts))
+        return Chunk(ticks, columns, {STEP: Rows(np.arange(ticks).repeat(sizes))})
+
+
+class _Steps:
+    def __init__(self, model: Python, streams: Streams, names: list[str]) -> None:
+        self._streams, self._names, self._timed = streams, names, "duration" in model.shapes
+        self._steps: Iterator[Any] = model.call(model.callable(), streams)
+
+    def advance(self, ticks: int) -> Chunk:
+        with blaming_user_code(**self._streams.address):
+            # Copied at once, since a generator may yield the same dict again.
+            rows = [{_MARK: False, **_as_row(row, False)} for row in islice(self._steps, min(ticks, CHUNK // 8))]
+            if not rows:
+                raise UserCodeError("the generator ended; a steady-state path must go on for ever")
+            names = [*self._names, *["duration"] * self._timed]
+            columns = {name: _numbers(name, [_value(row, name) for row in rows], 1) for name in names}
+        return Chunk(len(rows), columns | {DURATION: columns.get("duration", np.ones(len(rows)))}, {STEP: Rows()})

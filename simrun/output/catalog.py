@@ -1,0 +1,105 @@
+"""Plugins described from their own code, and starter specs."""
+
+import inspect
+import json
+import textwrap
+from typing import Any
+
+from rich.console import Console
+
+from simrun.core import plugins
+from simrun.core.config import plain
+from simrun.core.errors import InputError, unknown
+from simrun.estimators.design import offered_techniques
+from simrun.inputs.arrivals import Trace
+from simrun.inputs.distributions.catalog import DISTRIBUTION_TYPES, family_named
+from simrun.inputs.poisson import Poisson
+from simrun.measures.columns import TICK, TIME
+from simrun.models import protocols
+from simrun.output.console import plain_table, visible
+from simrun.spec.loader import suitable_estimators
+from simrun.spec.yaml_reader import read_text
+
+_ABILITIES: dict[type, str] = {
+    protocols.KnowsExactValues: "exact values",
+    protocols.KnowsStability: "a stability condition",
+    protocols.MarksRegenerations: "regeneration",
+    protocols.HasConditionalLaws: "look-ahead estimates",
+    protocols.GivesPathDerivatives: "path derivatives",
+    protocols.NamesInputs: "likelihood ratios",
+}
+
+
+def summary(plugin: type) -> str:
+    return " ".join((plugin.__doc__ or "").split("\n\n")[0].split())
+
+
+def _find(name: str) -> Any:
+    for kind in ("model", "estimator"):
+        if name in plugins.registered(kind):
+            return plugins.load(kind, name)
+    if name in (arrivals := {"poisson": Poisson, "trace": Trace}) or name in DISTRIBUTION_TYPES:
+        return arrivals.get(name) or family_named(name)
+    raise InputError(
+        unknown(
+            "name",
+            name,
+            [*plugins.registered("model"), *plugins.registered("estimator"), *arrivals, *DISTRIBUTION_TYPES],
+        )
+    )
+
+
+def _example(name: str, plugin: Any) -> Any:
+    return plugin.read({"type": name} | (read_text(textwrap.dedent(plugin.example), name).data or {}))
+
+
+def describe(name: str, console: Console) -> None:
+    plugin = _find(name := name.strip().lower())
+    console.print(visible(f"{name}: {inspect.cleandoc(plugin.__doc__ or '')}"))
+    keys = plain_table(["key", "default", "meaning"])
+    for key, field in zip(plugin.spec_keys(), plugin.model_fields.values(), strict=True):
+        default = (
+            "required"
+            if field.is_required()
+            else ""
+            if field.default_factory or field.default is None
+            else json.dumps(plain(field.default))
+        )
+        if key != "type":
+            keys.add_row(key, default if len(default) < 20 else "...", visible(field.description or ""))
+    console.print("", keys)
+    if getattr(plugin, "plugin_kind", None) == "model" and (
+        plugin.example or not any(one.is_required() for one in plugin.model_fields.values())
+    ):
+        model, columns = _example(name, plugin), plain_table(["column, in the starter spec", "kind", "meaning"])
+        for column_name, column in list(model.columns().items())[:60]:
+            kind = {TIME: "over time", TICK: "per replication"}.get(column.table, f"per {column.table.split()[0]}")
+            columns.add_row(visible(column_name), kind, visible(column.description))
+        console.print("", columns, "")
+        console.print(
+            "Abilities: "
+            + (", ".join(text for ability, text in _ABILITIES.items() if isinstance(model, ability)) or "none")
+            + "."
+        )
+        console.print(f"Estimators for the starter spec: {', '.join(suitable_estimators(model))}.")
+        console.print(f"Variance reduction for it: {', '.join(offered_techniques(model)) or 'none'}.")
+
+
+def starter_spec(name: str) -> str:
+    if (name := name.strip().lower()) not in plugins.registered("model"):
+        raise InputError(unknown("model", name, plugins.registered("model")))
+    plugin = plugins.load("model", name)
+    measures = list(_example(name, plugin).usual_measures().items())
+    lines = [
+        *(f"# {line}" for line in textwrap.wrap(summary(plugin), 98)),
+        f"# `simrun describe {name}` lists its keys and columns.",
+        "seed: 1\n\nmodel:",
+        f"  type: {name}",
+        textwrap.indent(textwrap.dedent(plugin.example).strip(), "  "),
+        "\nmeasures:                # arithmetic on mean, prob, sd, quantile, total, rate, cdf and density",
+        *(f"  {label}: {text}" for label, text in measures),
+        "\nestimators:\n  - {type: auto, precision: 5%}       # runs until each interval is within 5% of its estimate",
+        "\n# scenarios:              # named changes to the model, each compared with the first",
+        "#   today: {}\n#   other: {KEY: VALUE}",
+    ]
+    return "\n".join(lines)

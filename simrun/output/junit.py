@@ -1,0 +1,39 @@
+"""Checks as JUnit XML, which CI services show as tests."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from simrun.core.errors import RunError
+from simrun.experiment.result import Result
+from simrun.output.console import visible
+from simrun.output.tables import check_line, row_label
+
+
+def write_junit(path: Path, results: list[Result], failures: dict[str, str]) -> None:
+    """`failures` holds the message of each spec that could not be run."""
+    root = ElementTree.Element("testsuites")
+    suites = [(result.name, result.checks, "") for result in results]
+    suites += [(name, [], text) for name, text in failures.items()]
+    for name, checks, error in suites:
+        counts = {
+            "tests": max(len(checks), 1),
+            "failures": sum(not check.passed for check in checks),
+            "errors": int(bool(error)),
+        }
+        suite = ElementTree.SubElement(
+            root, "testsuite", {key: str(count) for key, count in counts.items()}, name=visible(name)
+        )
+        for check in checks:
+            label = f"{row_label(check)} ({check.scenario}, {check.estimator})"
+            case = ElementTree.SubElement(suite, "testcase", classname=visible(name), name=visible(label))
+            if not check.passed:
+                ElementTree.SubElement(case, "failure", message=visible(check_line(check)))
+        if not checks:
+            case = ElementTree.SubElement(suite, "testcase", classname=visible(name), name="runs")
+            if error:
+                ElementTree.SubElement(case, "error", message=visible(error))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        ElementTree.ElementTree(root).write(path, "utf-8", xml_declaration=True)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}") from None

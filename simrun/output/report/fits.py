@@ -1,0 +1,22 @@
+"""The report of a fit."""
+
+from pathlib import Path
+
+from simrun.fitting.findings import Findings
+from simrun.output.findings import fitted_yaml
+from simrun.output.report import figures
+from simrun.output.report.page import Page
+
+
+def write_fit_report(found: Findings, path: Path) -> None:
+    page = Page(found.title)
+    for text in found.warnings.values():
+        page.add("p", text, "warning")
+    for text in found.evidence:
+        page.add("p", text)
+    page.table(found.table, words=len(found.table[0]))
+    for plot in found.plots:
+        page.figure("fit", figures.panels({plot.title: plot}, figures.diagnostic, 3.2), f"{plot.title}.")
+    page.add("h2", "For the spec")
+    page.add("pre", fitted_yaml(found.fitted))
+    page.write(path, path.with_name(f"{path.stem}-figures"))

@@ -1,0 +1,66 @@
+"""An HTML page that needs no network, and on which users' text stays text."""
+
+import base64
+import os
+from html import escape
+from pathlib import Path
+
+from simrun.core.errors import RunError
+from simrun.output.console import visible
+
+_STYLE = Path(__file__).with_name("style.css").read_text()
+
+
+def _text(value: object) -> str:
+    return escape(visible(str(value)))
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._title, self._parts = title, [f"<h1>{_text(title)}</h1>"]
+        self.figures: list[tuple[str, bytes]] = []
+
+    def add(self, tag: str, text: str, kind: str = "") -> None:
+        self._parts.append(f'<{tag} class="{kind}">{_text(text)}</{tag}>' if kind else f"<{tag}>{_text(text)}</{tag}>")
+
+    def table(self, rows: list[list[str]], words: int) -> None:
+        """A heading and then rows, with numbers after the first `words` columns. Empty columns are left out."""
+        kept = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:])]
+
+        def line(tag: str, row: list[str]) -> str:
+            return (
+                "<tr>"
+                + "".join(f"<{tag}{' class=number' * (k >= words)}>{_text(row[k])}</{tag}>" for k in kept)
+                + "</tr>"
+            )
+
+        self._parts += [
+            '<div class="table"><table>',
+            line("th", rows[0]),
+            *(line("td", row) for row in rows[1:]),
+            "</table></div>",
+        ]
+
+    def figure(self, kind: str, svg: bytes, caption: str) -> None:
+        self.figures.append((f"{len(self.figures) + 1:02}-{kind}.svg", svg))
+        image = f'<img alt="{_text(caption)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+        self._parts.append(f"<figure>{image}<figcaption>{_text(caption)}</figcaption></figure>")
+
+    def write(self, path: Path, figures: Path) -> None:
+        policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+        head = f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{policy}">'
+        head += '<meta name="viewport" content="width=device-width">'
+        head += f"<title>{_text(self._title)}</title><style>{_STYLE}</style>"
+        body, draft = "\n".join(self._parts), path.with_name(f".{path.name}.{os.getpid()}.tmp")
+        try:
+            figures.mkdir(parents=True, exist_ok=True)
+            for name, svg in self.figures:
+                (figures / name).write_bytes(svg)
+            draft.write_text(
+                f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{body}</body></html>\n',
+                "utf-8",
+                "replace",
+            )
+            draft.replace(path)
+        except OSError as error:
+            raise RunError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,329 @@
+"""The report of a run, made from its result files alone."""
+
+import csv
+import json
+import shlex
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from simrun.core import plugins
+from simrun.core.errors import InputError
+from simrun.estimators.warnings import WARNINGS
+from simrun.experiment.result import FORMAT, Check, Selection
+from simrun.experiment.stability import judge_stability
+from simrun.output.files import as_cell
+from simrun.output.report import figures
+from simrun.output.report.figures import Rows
+from simrun.output.report.page import Page
+from simrun.output.rounding import duration, rounded, times
+from simrun.output.tables import check_line, grouped, selection_line
+
+_MOST_PANELS, _MOST_LINES, _MOST_ROWS, _TRIALS_SHOWN = 12, 7, 40, 100
+
+
+def write_report(folder: Path) -> Path:
+    folder = folder.parent if folder.name == "result.json" else folder
+    try:
+        result = json.loads((folder / "result.json").read_bytes())
+        if result["format"] > FORMAT:
+            raise InputError(f"{folder}: this result has format {result['format']}, which needs a newer simrun")
+        page = _Report(result, folder).page
+    except OSError as error:
+        raise InputError(f"{folder}: there is no result to read here: {error.strerror}") from None
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError, IndexError) as error:
+        raise InputError(f"{folder / 'result.json'}: this is not a simrun result ({error!r})") from None
+    page.write(folder / "report.html", folder / "figures")
+    return folder / "report.html"
+
+
+def _first(items: dict[Any, Any], count: int = _MOST_PANELS) -> dict[Any, Any]:
+    return dict(islice(items.items(), count))
+
+
+def _interval(row: dict[str, Any]) -> list[str]:
+    estimate, lower, upper, truth = rounded(row["estimate"], row["lower"], row["upper"], row.get("truth"))
+    return [estimate, f"{lower} to {upper}", "" if row.get("truth") is None else truth]
+
+
+class _Report:
+    def __init__(self, result: dict[str, Any], folder: Path) -> None:
+        self._result, self._spec, self._folder, self.page = result, result["spec"], folder, Page(result["name"])
+        self._rows: Rows = result["estimates"]
+        self._varying = [key for key in ("scenario", "estimator") if len({row[key] for row in self._rows}) > 1] or [
+            "estimator"
+        ]
+        self._level = f"{100 * self._spec['confidence']:g}%"
+        sections = (self._summary, self._estimates, self._differences, self._sweeps, self._curves, self._gains)
+        for section in (
+            *sections,
+            self._data_error,
+            self._warnings,
+            self._coverage,
+            self._convergence,
+            self._drift,
+            self._repeating,
+        ):
+            section()
+
+    def _name(self, row: dict[str, Any]) -> str:
+        return ", ".join(row[key] for key in self._varying)
+
+    def _heading(self, title: str, text: str) -> None:
+        self.page.add("h2", title)
+        self.page.add("p", text)
+
+    def _summary(self) -> None:
+        page, checks = self.page, [Check(**one) for one in self._result["checks"]]
+        page.add("p", self._spec.get("description") or "Results of a simulation experiment.", "lead")
+        if self._result["status"] != "complete":
+            page.add("p", "The run was interrupted, so these results are partial.", "warning")
+        if chosen := self._result.get("selection"):
+            page.add(
+                "p",
+                selection_line(Selection(**chosen)).removeprefix("select: "),
+                "good" if chosen["decided"] else "warning",
+            )
+        if warned := {row["measure"] for row in self._rows if row["warnings"]}:
+            page.add("p", f"Read the warnings below before relying on {', '.join(sorted(warned))}.", "warning")
+        if checks and all(check.passed for check in checks):
+            page.add("p", f"All {len(checks)} expectations were met.", "good")
+        for check in [check for check in checks if not check.passed][:_MOST_ROWS]:
+            page.add("p", f"Expectation {check_line(check)}", "warning")
+
+    def _scalars(self, rows: Rows, kind: str, caption: str) -> None:
+        rows = [row for row in rows if row["at"] is None]
+        by_measure = grouped(rows, lambda row: row["measure"])
+        named = {
+            measure: _first({self._name(row): row for row in own}, _MOST_ROWS)
+            for measure, own in _first(by_measure).items()
+        }
+        lines = [
+            [
+                row["measure"] if row is own[0] else "",
+                self._name(row) if len(own) > 1 or kind == "differences" else "",
+                *_interval(row),
+            ]
+            for own in by_measure.values()
+            for row in own
+        ]
+        if lines:
+            self.page.table(
+                [["measure", ", ".join(self._varying), "estimate", f"{self._level} interval", "known value"], *lines],
+                words=2,
+            )
+            height = 0.85 + 0.26 * max(map(len, named.values()))
+            self.page.figure(
+                kind, figures.panels(named, partial(figures.intervals, zero=kind == "differences"), height), caption
+            )
+
+    def _estimates(self) -> None:
+        self._heading(
+            "Estimates",
+            f"An interval shows the simulation's own error: {self._level} of them hold the model's true value.",
+        )
+        self._scalars(self._rows, "estimates", "Each estimate with its interval. A black tick is the known value.")
+
+    def _differences(self) -> None:
+        if rows := self._result["differences"]:
+            self._heading(
+                "Differences",
+                f"Each scenario minus {self._rows[0]['scenario']}. An interval without zero shows a real difference.",
+            )
+            self._scalars(
+                rows, "differences", "The intervals of one measure hold together. The red line is no difference."
+            )
+
+    def _sweeps(self) -> None:
+        sweep = self._spec.get("sweep") or {}
+        numeric = [
+            path
+            for path, values in sweep.items()
+            if len(values) > 1 and all(isinstance(one, int | float) for one in values)
+        ]
+        if not numeric or self._result["status"] != "complete":
+            return
+        along, names = (
+            max(numeric, key=lambda path: len(sweep[path])),
+            dict.fromkeys(row["scenario"] for row in self._rows),
+        )
+        cases = product(
+            self._spec.get("scenarios") or [""],
+            (dict(zip(sweep, one, strict=True)) for one in product(*sweep.values())),
+        )
+        places = dict(zip(names, cases, strict=True))
+
+        def line_of(row: dict[str, Any]) -> str:
+            scenario, values = places[row["scenario"]]
+            parts = [scenario, *(f"{path}={value}" for path, value in values.items() if path != along)]
+            return ", ".join(filter(None, parts + [row["estimator"]] * ("estimator" in self._varying))) or "estimate"
+
+        rows = sorted(
+            ({**row, "x": places[row["scenario"]][1][along]} for row in self._rows if row["at"] is None),
+            key=lambda row: row["x"],
+        )
+        self._lines(
+            "Sweep",
+            rows,
+            line_of,
+            partial(figures.curves, x_label=along, key="x"),
+            "sweep",
+            f"Each measure against {along}, with its interval.",
+        )
+
+    def _lines(self, title: str, rows: Rows, line_of: Callable[[Any], str], draw: Any, kind: str, caption: str) -> None:
+        found = {
+            name: _first(grouped(own, line_of), _MOST_LINES)
+            for name, own in _first(grouped(rows, lambda row: row["measure"])).items()
+        }
+        if found:
+            self.page.add("h2", title)
+            self.page.figure(kind, figures.panels(found, draw, 3.2 if len(found) == 1 else 2.7), caption)
+
+    def _curves(self) -> None:
+        points = [row for row in self._rows if row["at"] is not None]
+        timed = {name for name, text in self._spec["measures"].items() if "every" in str(text)}
+        unit = f"start of the period{', in ' + self._spec['time_unit'] + 's' if self._spec.get('time_unit') else ''}"
+        rows = [row for row in points if row["measure"] in timed]
+        self._lines(
+            "By time of day",
+            rows,
+            self._name,
+            partial(figures.curves, x_label=unit),
+            "periods",
+            "Each period's value, with its interval.",
+        )
+        rows = [row for row in points if row["measure"] not in timed]
+        caption = "The band is the interval at each point. A dashed line is the exact curve."
+        self._lines("Distributions", rows, self._name, partial(figures.curves, x_label="value"), "curves", caption)
+
+    def _gains(self) -> None:
+        gains = [
+            one
+            for one in self._result.get("gains", [])
+            if one["at"] is None and one["variance_ratio"] and one["efficiency_ratio"]
+        ]
+        if gains:
+            self._heading(
+                "The estimators compared",
+                f"Against {gains[0]['against']}. Efficiency allows for computer time as well as variance.",
+            )
+            lines = [
+                [
+                    one["measure"],
+                    self._name(one),
+                    times(one["variance_ratio"], "less", "more"),
+                    times(one["efficiency_ratio"], "better", "worse"),
+                ]
+                for one in gains
+            ]
+            self.page.table([["measure", "estimator", "variance", "efficiency"], *lines], words=2)
+
+    def _data_error(self) -> None:
+        if rows := [
+            row
+            for row in self._result.get("input_uncertainty", [])
+            if row["at"] is None and row["data_share"] is not None
+        ]:
+            self._heading(
+                "The data's own error",
+                "These intervals also allow for the sample of data. Its share shrinks only with more data.",
+            )
+            lines = [[row["measure"], row["scenario"], *_interval(row)[:2], f"{row['data_share']:.0%}"] for row in rows]
+            self.page.table([["measure", "scenario", "estimate", "interval", "due to the data"], *lines], words=2)
+
+    def _warnings(self) -> None:
+        if codes := dict.fromkeys(code for row in self._rows for code in row["warnings"]):
+            self.page.add("h2", "Warnings")
+        for code in codes:
+            names = dict.fromkeys(row["measure"] for row in self._rows if code in row["warnings"])
+            self.page.add("p", f"{', '.join(names)}: {WARNINGS.get(code, '')} ({code})", "warning")
+
+    def _coverage(self) -> None:
+        rows = [row for row in self._rows if row["coverage"] is not None and row["at"] is None]
+        if not rows:
+            return
+        self._heading(
+            "Do the intervals hold?",
+            f"The run was repeated {rows[0]['trials']:,} times. About {self._level} should hold the truth.",
+        )
+        lines = [
+            [
+                row["measure"],
+                self._name(row),
+                f"{row['coverage']:.1%}",
+                f"{row['coverage_lower']:.1%} to {row['coverage_upper']:.1%}",
+            ]
+            for row in rows
+        ]
+        self.page.table([["measure", ", ".join(self._varying), "held", "interval for that share"], *lines], words=2)
+        keys = ("scenario", "estimator", "measure")
+        bounds: dict[tuple[str, ...], list[list[str]]] = {
+            tuple(as_cell(row[key]) for key in keys): [] for row in rows[:_MOST_PANELS]
+        }
+        with suppress(FileNotFoundError), (self._folder / "trials.csv").open(encoding="utf-8", newline="") as file:
+            for line in csv.DictReader(file):
+                if len(own := bounds.get(tuple(line[key] for key in keys), [[]] * _TRIALS_SHOWN)) < _TRIALS_SHOWN:
+                    own.append([line["lower"] or "nan", line["upper"] or "nan"])
+        studies = {
+            f"{row['measure']} ({self._name(row)})": (np.array(own, float), row["truth"])
+            for row, own in zip(rows, bounds.values(), strict=False)
+            if own
+        }
+        if studies:
+            self.page.figure(
+                "trials",
+                figures.panels(studies, figures.trials, 2.2),
+                "The first trials' intervals. Red ones miss the truth, which is the black line.",
+            )
+
+    def _convergence(self) -> None:
+        runs = self._result.get("runs", [])
+        self._heading("How it was run", "What each estimator did, and what it cost.")
+        lines = [
+            [self._name(run), run["method"], f"{run['steps']:,}", duration(run["seconds"])] for run in runs[:_MOST_ROWS]
+        ]
+        self.page.table([[", ".join(self._varying), "method", "steps", "time"], *lines], words=2)
+        courses = {
+            f"{name} ({self._name(run)})": course for run in runs for name, course in run.get("convergence", {}).items()
+        }
+        if courses:
+            caption = "Each estimate as the run went on. A shaded start is the warm-up."
+            self.page.figure("convergence", figures.panels(_first(courses, 4), figures.convergence, 2.3), caption)
+
+    def _drift(self) -> None:
+        """Only a built-in model is read again, so that a report never runs anyone's code."""
+        model, states = self._spec["model"], None
+        with suppress(InputError):
+            if model.get("type") in ("ambulance", "queue") and not (
+                self._spec.get("scenarios") or self._spec.get("sweep")
+            ):
+                states = judge_stability(plugins.read_plugin("model", model), self._spec["seed"], 20).get("drift")
+        if states:
+            self._heading(
+                "Does the backlog clear?", "From a large backlog of work, a stable system tends back toward none."
+            )
+            fields = {"Over one arrival": (states, "one_step"), "Over 20 arrivals": (states, "k_steps")}
+            height = 3.8 if len(states[0]["workloads"]) == 2 else 2.3
+            self.page.figure(
+                "drift",
+                figures.panels(fields, figures.drift, height),
+                "The expected change in workload from each state. It should fall.",
+            )
+
+    def _repeating(self) -> None:
+        made, file = self._result["provenance"], shlex.quote(f"{self._result['name']}.yaml")
+        self._heading(
+            "To repeat the run",
+            f"Made with simrun {made['versions']['simrun']} at {made['started']}. Save the spec as {file}, and run:",
+        )
+        self.page.add("pre", f"simrun run {file} --report")
+        self.page.add(
+            "pre", yaml.safe_dump(self._spec, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
+        )

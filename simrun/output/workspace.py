@@ -1,0 +1,86 @@
+"""A run's hidden folder beside its result: the lock that keeps other runs out, and its checkpoints."""
+
+import json
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import simrun
+from simrun.core.errors import InputError
+from simrun.spec.schema import Spec
+
+_LOCK, _MANIFEST = "lock", "manifest.json"
+
+
+def _lock(file: IO[Any], result: Path) -> None:
+    """The system frees the lock when the process dies, however it does."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise InputError(f"{result}: another run is writing there. Wait for it, or choose another --out.") from None
+    except OSError:
+        pass  # Some network file systems have no locks.
+
+
+def _require_same(saved: dict[str, Any], manifest: dict[str, Any]) -> None:
+    changes = [
+        f"the spec's {key}"
+        for key in {**saved["spec"], **manifest["spec"]}
+        if saved["spec"].get(key) != manifest["spec"].get(key)
+    ]
+    changes += [path for path, digest in manifest["files"].items() if saved["files"].get(path, digest) != digest]
+    changes += ["simrun's version"] * (saved["version"] != manifest["version"])
+    if changes:
+        raise InputError(
+            f"cannot resume: {', '.join(changes)} changed since the run began. Run without --resume to start again."
+        )
+
+
+@contextmanager
+def workspace(out: Path, spec: Spec, resume: bool) -> Iterator[Path]:
+    """It is removed once the run is complete, and kept if the run stopped with work done."""
+    folder = out / f".{spec.settings.name}.checkpoint"
+    manifest = {"version": simrun.__version__, "spec": spec.settings.as_spec(), "files": spec.file_hashes}
+    try:
+        folder.mkdir(exist_ok=True)
+        lock = (folder / _LOCK).open("a")
+    except OSError as error:
+        raise InputError(f"{out}: cannot write there: {error.strerror}. Choose another --out.") from None
+    with lock:
+        _lock(lock, out / spec.settings.name)
+        try:
+            _prepare(folder, json.dumps(manifest), resume)
+            yield folder
+        except KeyboardInterrupt:
+            raise
+        except BaseException:
+            if not resume and {path.name for path in folder.iterdir()} <= {_LOCK, _MANIFEST}:
+                shutil.rmtree(folder, ignore_errors=True)
+            raise
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _prepare(folder: Path, manifest: str, resume: bool) -> None:
+    try:
+        if resume and (folder / _MANIFEST).exists():
+            _require_same(json.loads((folder / _MANIFEST).read_text()), json.loads(manifest))
+            return
+        for path in folder.iterdir():
+            if path.name != _LOCK:
+                path.unlink()
+        (folder / "draft").write_text(manifest)
+        (folder / "draft").replace(folder / _MANIFEST)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another --out.") from None
+    except (json.JSONDecodeError, KeyError):
+        raise InputError(f"cannot resume: {folder} is damaged. Run without --resume to start again.") from None

@@ -1,0 +1,51 @@
+"""Which Python files a spec would run, found without running them."""
+
+import ast
+from pathlib import Path
+from typing import Any
+
+from simrun.core.config import as_list
+from simrun.core.errors import InputError, Problems, unknown
+from simrun.core.user_files import locate, relative_to
+from simrun.spec.loader import placed, reading
+from simrun.spec.schema import Settings
+from simrun.spec.yaml_reader import Document
+
+
+def _named_functions(data: Any) -> list[str]:
+    if isinstance(data, list):
+        return [text for item in data for text in _named_functions(item)]
+    if not isinstance(data, dict):
+        return []
+    own = (as_list(value) for key, value in data.items() if key.rpartition(".")[2] == "function")
+    found = [
+        text for texts in own if isinstance(texts, list) for text in texts if isinstance(text, str) and ":" in text
+    ]
+    return found + _named_functions(list(data.values()))
+
+
+def code_in(document: Document, path: Path) -> list[str]:
+    """The files, once the spec's own keys, the files' syntax and the functions' names have been checked."""
+
+    data = document.data if isinstance(document.data, dict) else {}
+    functions = _named_functions([data.get(key) for key in ("model", "scenarios", "sweep")])
+    if not functions and not data.get("plugins"):
+        return []
+    problems, files = Problems(), []
+    with problems.at(), relative_to(path.parent), reading(document):
+        files += Settings.read({"name": path.stem} | data).plugins or []
+        for file, _, name in (text.rpartition(":") for text in functions):
+            with problems.at("model", "function"):
+                files.append(locate(file))
+                _require_name(files[-1], name)
+    placed(document, problems)
+    return list(dict.fromkeys(files))
+
+
+def _require_name(file: str, name: str) -> None:
+    try:
+        nodes = list(ast.walk(ast.parse(Path(file).read_bytes())))
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{file} is not valid Python: {error}") from None
+    if not any(name in (getattr(node, key, None) for key in ("name", "asname", "id")) for node in nodes):
+        raise InputError(unknown("function", name, (node.name for node in nodes if isinstance(node, ast.FunctionDef))))

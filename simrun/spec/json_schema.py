@@ -1,0 +1,105 @@
+"""A JSON Schema of specs, for editors. It is looser than validation, which has the last word."""
+
+from contextlib import suppress
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from simrun.core import plugins
+from simrun.core.config import Config, plain
+from simrun.core.errors import InputError
+from simrun.inputs.arrivals import Trace
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.distributions.catalog import DISTRIBUTION_TYPES, family_named
+from simrun.inputs.poisson import Poisson
+from simrun.spec.schema import Settings
+
+Schema = dict[str, Any]
+_NUMBER = {"type": ["number", "string"]}
+
+
+def _reference(name: str) -> Schema:
+    return {"$ref": f"#/$defs/{name}"}
+
+
+def _or_by_class(name: str) -> Schema:
+    by_class = {"properties": {"by_class": {"additionalProperties": _reference(name)}}}
+    return {"if": {"type": "object", "required": ["by_class"]}, "then": by_class, "else": _reference(name)}
+
+
+# Keys whose annotation does not say what they hold.
+_BY_KEY = {
+    "model": _reference("model"),
+    "estimators": {"anyOf": [{"type": "array", "items": _reference("estimator")}, _reference("estimator")]},
+    "arrivals": _or_by_class("arrivals"),
+    **dict.fromkeys(("service", "patience"), _or_by_class("distribution")),
+    **{key: {} for key in ("servers", "classes", "input_uncertainty")},
+}
+
+
+def _of_type(kind: Any) -> Schema:
+    origin, arguments = get_origin(kind), [one for one in get_args(kind) if one is not type(None)]
+    if origin is Literal:
+        return {"enum": arguments}
+    if origin is Annotated or (origin not in (list, dict, tuple) and len(arguments) == 1):
+        return _of_type(arguments[0])
+    if origin in (list, dict):
+        return {"items" if origin is list else "additionalProperties": _of_type(arguments[-1])}
+    if isinstance(kind, type) and issubclass(kind, Config):
+        return _reference("distribution") if issubclass(kind, Distribution) else _of_section(kind)
+    return (
+        {"type": "boolean"}
+        if kind is bool
+        else {"type": ["number", "string", "boolean"]}
+        if kind in (int, float)
+        else {}
+    )
+
+
+def _of_section(section: type[Config]) -> Schema:
+    properties = _of_section(extra)["properties"] if (extra := getattr(section, "other_keys", None)) else {}
+    for key, field in zip(section.spec_keys(), section.model_fields.values(), strict=True):
+        properties[key] = dict(_BY_KEY[key] if key in _BY_KEY else _of_type(field.annotation))
+        properties[key] |= {"description": field.description} if field.description else {}
+        properties[key] |= (
+            {}
+            if field.is_required() or field.default_factory or field.default is None
+            else {"default": plain(field.default)}
+        )
+    return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+def _typed(sections: dict[str, type[Config]], shorthand: Schema | None) -> Schema:
+    cases = [
+        {"if": {"properties": {"type": {"const": name}}}, "then": _of_section(one)} for name, one in sections.items()
+    ]
+    mapping = {"type": "object", "required": ["type"], "properties": {"type": {"enum": list(sections)}}, "allOf": cases}
+    return {"if": {"type": "object"}, "then": mapping, "else": shorthand} if shorthand else mapping
+
+
+def _loadable(kind: plugins.Kind) -> dict[str, type[Config]]:
+    found = {}
+    for name in plugins.registered(kind):
+        with suppress(InputError):
+            found[name] = plugins.load(kind, name)
+    return found
+
+
+def json_schema() -> Schema:
+    laws: dict[str, type[Config]] = {name: family_named(name) for name in DISTRIBUTION_TYPES}
+    arrivals: dict[str, type[Config]] = {"poisson": Poisson, "trace": Trace}
+    definitions = {
+        "distribution": _typed(laws, _NUMBER),
+        "arrivals": _typed(arrivals | laws, _NUMBER),
+        "model": _typed(_loadable("model"), None),
+        "estimator": _typed(_loadable("estimator"), {"type": "string"}),
+    }
+    spec: Schema = _of_section(Settings) | {"required": ["model"]}
+    # Plugins from files have types that no schema can list.
+    closed = {key: spec["properties"].pop(key) for key in ("model", "estimators")}
+    spec["properties"] |= {key: {"description": one["description"]} for key, one in closed.items()}
+    spec |= {"if": {"required": ["plugins"]}, "else": {"properties": closed}}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "simrun spec",
+        **spec,
+        "$defs": definitions,
+    }
