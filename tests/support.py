@@ -1,7 +1,12 @@
 """Short ways to state and run specs in tests."""
 
 import math
+import re
 import signal
+import subprocess
+import sys
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +19,7 @@ from simrun.inputs.streams import Streams
 from simrun.spec.loader import read_spec
 from simrun.spec.yaml_reader import Document, read_text
 
+ROOT = Path(__file__).parents[1]
 # An honest estimate lies this many standard errors from the truth about once in 15,000 times.
 Z = 4
 
@@ -132,6 +138,36 @@ def visits(model, customers=100):
     return {key: [line[key] for line in lines] for key in lines[0]}
 
 
-def hear_interrupts():
-    """A test run in the background would pass on its deafness to Ctrl-C."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+def numbers(result):
+    """All of a result that may not depend on how it was run."""
+    rows = [row | {"seconds": 0} for row in result["estimates"] + result["differences"]]
+    return rows, result["selection"], result["input_uncertainty"]
+
+
+def launch(folder, *arguments, **options):
+    """The command as a process of its own. It hears Ctrl-C even if the tests run in the background."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "simrun", *map(str, arguments)],
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **{"preexec_fn": partial(signal.signal, signal.SIGINT, signal.SIG_DFL)} | options,
+    )
+
+
+def wait_until(condition, process):
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.01)
+
+
+def code_blocks(page):
+    """The language and the text of each fenced block on a page of the manual."""
+    return re.findall(r"^```(\w*)\n(.*?)^```$", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def named_files(page):
+    """The blocks that start with a comment that names a file."""
+    found = ((re.match(r"# ([\w/]+\.(?:py|yaml|toml|csv))\n", text), text) for _, text in code_blocks(page))
+    return {match[1]: text for match, text in found if match}

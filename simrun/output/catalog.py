@@ -49,7 +49,8 @@ def _find(name: str) -> Any:
     )
 
 
-def _example(name: str, plugin: Any) -> Any:
+def example_model(name: str) -> Any:
+    plugin = plugins.load("model", name)
     return plugin.read({"type": name} | (read_text(textwrap.dedent(plugin.example), name).data or {}))
 
 
@@ -71,7 +72,7 @@ def describe(name: str, console: Console) -> None:
     if getattr(plugin, "plugin_kind", None) == "model" and (
         plugin.example or not any(one.is_required() for one in plugin.model_fields.values())
     ):
-        model, columns = _example(name, plugin), plain_table(["column, in the starter spec", "kind", "meaning"])
+        model, columns = example_model(name), plain_table(["column, in the starter spec", "kind", "meaning"])
         for column_name, column in list(model.columns().items())[:60]:
             kind = {TIME: "over time", TICK: "per replication"}.get(column.table, f"per {column.table.split()[0]}")
             columns.add_row(visible(column_name), kind, visible(column.description))
@@ -89,7 +90,7 @@ def starter_spec(name: str) -> str:
     if (name := name.strip().lower()) not in plugins.registered("model"):
         raise InputError(unknown("model", name, plugins.registered("model")))
     plugin = plugins.load("model", name)
-    measures = list(_example(name, plugin).usual_measures().items())
+    measures = list(example_model(name).usual_measures().items())
     lines = [
         *(f"# {line}" for line in textwrap.wrap(summary(plugin), 98)),
         f"# `simrun describe {name}` lists its keys and columns.",

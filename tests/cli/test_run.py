@@ -1,21 +1,11 @@
 import csv
 import json
 import os
-import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
-import pytest
-
-from tests.support import AMBULANCE, hear_interrupts, mm1
+from tests.support import AMBULANCE, mm1, numbers
 
 SPEC = {"model": mm1(0.5), "measures": {"wait": "mean(wait)"}, "estimators": [{"type": "auto", "steps": 1e5}]}
-
-
-def numbers(result):
-    return [row | {"seconds": 0} for row in result["estimates"]]
 
 
 def lines(path):
@@ -90,18 +80,3 @@ def test_users_text_stays_text(simrun):
 def test_list_names_the_plugins(simrun):
     out = simrun("list").out
     assert all(name in out for name in ("ambulance", "queue", "regenerative", "lognormal"))
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
-    (tmp_path / "s.yaml").write_text(json.dumps(SPEC | {"estimators": [{"type": "regenerative", "cycles": 1e13}]}))
-    command = [sys.executable, "-m", "simrun", "run", "s.yaml", "--workers", "2"]
-    with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=hear_interrupts
-    ) as process:
-        while not (tmp_path / "results").exists() and process.poll() is None:
-            time.sleep(0.05)
-        time.sleep(3)
-        process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate(timeout=60)[1]
-    assert process.returncode == 130

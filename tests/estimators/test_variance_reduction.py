@@ -1,9 +1,11 @@
 """Each technique meets theory, keeps its coverage, and gains what it should."""
 
+import numpy as np
 import pytest
 
 from tests.support import (
     SAN13,
+    Z,
     assert_agrees,
     assert_covers,
     exponential,
@@ -64,10 +66,12 @@ def test_each_technique_is_right_and_gains(model, measure, techniques, least):
 
 
 def test_antithetic_days_stay_in_step():
-    """Antithetic exponentials have the correlation 1 − π²/6, which would gain 2.8 over a long day."""
+    """The gain is that of days whose gaps are mirrored by hand. A ratio of variances over 4,096 blocks errs by 3%."""
+    uniforms = np.random.default_rng(0).random((100_000, 80))
+    counts = [(np.cumsum(-np.log(side), axis=1) < 30).sum(axis=1) for side in (uniforms, 1 - uniforms)]
     found, gain = against_plain(mm1(1, horizon=30), "total(arrived)", ["antithetic"], replications=40_000)
     assert_agrees(found, 30)
-    assert gain > 2.4
+    assert gain == pytest.approx(1 / (1 + np.corrcoef(counts)[0, 1]), rel=Z * (4 / 4096) ** 0.5)
 
 
 @pytest.mark.parametrize(
