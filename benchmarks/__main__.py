@@ -12,6 +12,11 @@ BENCHMARKS = (
     "closed_network",
     "techniques",
     "activities",
+    "call_center",
+    "fitting",
+    "parallel",
+    "coordinator",
+    "startup",
 )
 
 

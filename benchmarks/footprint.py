@@ -1,6 +1,5 @@
 """peak memory against run length, and compiling on a second start."""
 
-import json
 import os
 import subprocess
 import sys
@@ -8,12 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import Figure, mm1
-
-
-def command(folder: Path, spec: dict, *options: str) -> list[str]:
-    (folder / "spec.json").write_text(json.dumps(spec))
-    return [sys.executable, "-m", "simrun", "run", str(folder / "spec.json"), "--out", str(folder), "-q", *options]
+from benchmarks.harness import Figure, command, mm1
 
 
 def peak_megabytes(arguments: list[str]) -> float:

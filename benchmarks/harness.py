@@ -1,7 +1,9 @@
 """Timing contenders side by side, and stating figures against their targets."""
 
+import json
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +17,7 @@ from simrun.experiment.runner import run_spec
 from simrun.spec.loader import read_spec
 from simrun.spec.yaml_reader import Document
 
+CONFIGS = Path(__file__).parents[1] / "configs"
 Contender = Callable[[], tuple[float, float]]
 """Runs once, and returns how much work it did and the estimate that it found."""
 
@@ -39,6 +42,24 @@ class Figure:
 
 def run(data: dict[str, Any], workers: int | None = 1) -> Result:
     return run_spec(read_spec(Document(data, "benchmark"), Path(), "benchmark"), workers)
+
+
+def command(folder: Path, spec: dict, *options: str) -> list[str]:
+    (folder / "spec.json").write_text(json.dumps(spec))
+    return [sys.executable, "-m", "simrun", "run", str(folder / "spec.json"), "--out", str(folder), "-q", *options]
+
+
+def seconds(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Each one's median wall time, taking turns."""
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            started = perf_counter()
+            job()
+            times[name].append(perf_counter() - started)
+    for name, found in times.items():
+        print(f"    {name}: {median(found):.3g} s")
+    return {name: median(found) for name, found in times.items()}
 
 
 def simrun_contender(model: dict[str, Any], measure: str, steps: float, estimator: str = "batch_means") -> Contender:

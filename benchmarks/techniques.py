@@ -1,15 +1,13 @@
 """what each technique gains over the first estimator in its spec, and its coverage over 2,000 trials."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import Figure, mm1, one_core, run
+from benchmarks.harness import CONFIGS, Figure, mm1, one_core, run
 from simrun.experiment.result import Result
 from simrun.experiment.runner import run_spec
 from simrun.spec.loader import load_spec
 
-CONFIGS = Path(__file__).parents[1] / "configs"
 SPECS = ("control_variates", "antithetic", "conditional", "littles_law", "discrete_time", "gradients")
 TRIALS = {"coverage": {"trials": 2000}}
 

@@ -41,9 +41,11 @@ def _show(found: "Findings", report: Path | None, as_json: bool) -> int:
 def distribution(
     file: TableArgument,
     column: Annotated[str | None, text_option("COLUMN", "The values to fit.", "--column", "-c")] = None,
-    censored: Annotated[str | None, text_option("COLUMN", "True where the value is only a lower bound.")] = None,
+    censored: Annotated[
+        str | None, text_option("COLUMN[=TEXT]", "Marks the values that are only lower bounds.")
+    ] = None,
     observed: Annotated[
-        str | None, text_option("COLUMN", "True where it is not, as `abandoned` is for patience.")
+        str | None, text_option("COLUMN[=TEXT]", "Marks the others, as Status=Abandoned does for patience.")
     ] = None,
     time_unit: TimeUnit = "minute",
     sheet: Sheet = None,

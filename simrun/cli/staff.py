@@ -18,7 +18,7 @@ def staff(
     workers: WorkerCount = None,
     as_json: AsJson = False,
 ) -> int:
-    """Find the cheapest shifts that meet a service level, beside Erlang C's.
+    """Find the cheapest shifts that meet a service level.
 
     Example: simrun staff configs/staffing.yaml
     """

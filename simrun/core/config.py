@@ -139,7 +139,8 @@ class Config(BaseModel):
         """Plain data that reads back to an equal section, with the defaults filled in."""
         values = (getattr(self, name) for name in type(self).model_fields)
         pairs = zip(self.spec_keys(), values, strict=True)
-        return {key: plain(value) for key, value in pairs if value is not None}
+        data = {key: plain(value) for key, value in pairs if value is not None}
+        return {key: data[key] for key in sorted(data, key="type".__ne__)}
 
     def require_one_of(self, *forms: str) -> None:
         """Check that the keys given are exactly one of the forms, each written like "mean sd"."""

@@ -131,7 +131,7 @@ def _longest_gaps(counts: Floats) -> Floats:
 
 
 def _listed(days: Floats) -> str:
-    return ", ".join(str(dates.as_date(day)) for day in days[:4]) + ", ..." * (days.size > 4)
+    return ", ".join(str(dates.as_date(day)) for day in days[:4]) + f" and {days.size - 4} more" * (days.size > 4)
 
 
 def _trimmed(found: Counts) -> Counts:
@@ -145,12 +145,9 @@ def _trimmed(found: Counts) -> Counts:
         raise InputError(f"a fit needs at least 3 whole days, and there are {whole.sum()}")
     span = np.arange(found.days[0], found.days[-1] + 1)
     missing = np.setdiff1d(span[np.isin((span + 3) % 7, found.weekdays[whole])], found.days)
-    notes = found.notes + [
-        f"{missing.size} missing days are left out, not counted as zero: {_listed(missing)}."
-    ] * bool(missing.size)
-    notes += [f"{(~whole).sum()} days with a long empty stretch are left out: {_listed(found.days[~whole])}."] * (
-        not whole.all()
-    )
+    left_out = {"Missing days are left out, not counted as zero": missing}
+    left_out["Days with a long empty stretch are left out"] = found.days[~whole]
+    notes = found.notes + [f"{text}: {_listed(days)}." for text, days in left_out.items() if days.size]
     first, last = np.flatnonzero(found.counts[whole].any(axis=0))[[0, -1]]
     return Counts(
         found.counts[whole, first : last + 1],

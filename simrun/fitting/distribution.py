@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 
 from simrun.core.arrays import Flags, Floats
 from simrun.core.config import Text
-from simrun.core.errors import InputError
+from simrun.core.errors import InputError, unknown
 from simrun.core.units import SECONDS, unit_name
 from simrun.fitting.families import FAMILIES, Fitted, Sample, fit_family
 from simrun.fitting.findings import Findings, Plot, short
@@ -70,7 +70,7 @@ def _read(table: TableFile, name: str, request: DistributionRequest, found: Find
     marker, spans = request.censored or request.observed, any(map(dates.span_seconds, table.sample(name)))
     values = table.read_spans(name) / SECONDS[request.time_unit] if spans else table.read([name])[name]
     found.evidence += [f"Durations written h:mm:ss are in {request.time_unit}s."] * spans
-    marks = table.read([marker])[marker] if marker else np.zeros(values.size)
+    marks = _marks(table, marker) if marker else np.zeros(values.size)
     values, marks = values[~np.isnan(values)], marks[~np.isnan(values)]
     if not np.isin(marks, (0, 1)).all():
         raise InputError(f"column {marker!r} must hold 1 or 0 (or yes or no) beside every value")
@@ -80,6 +80,22 @@ def _read(table: TableFile, name: str, request: DistributionRequest, found: Find
     if not np.ptp(values[~censored]) > 1e-9 * np.abs(values).max():
         raise InputError(f"every value in column {name!r} is {values[0]:g}; write that bare number in the spec")
     return values, censored, not spans
+
+
+def _marks(table: TableFile, marker: str) -> Floats:
+    """A column of ones and zeros; or, for COLUMN=TEXT, where the column holds that text."""
+    name, _, wanted = marker.partition("=")
+    if marker in table.names or not wanted:
+        try:
+            return table.read([marker])[marker]
+        except InputError as error:
+            example = f"; for a column of words, say which counts, like {marker}={table.sample(marker)[0]}"
+            raise InputError(f"{error}{example}") from None
+    texts = table.read_texts([name])[1][name]
+    marks = np.array([text.casefold() == wanted.strip().casefold() for text in texts], float)
+    if not marks.any():
+        raise InputError(unknown(f"value of {name!r}", wanted, dict.fromkeys(texts)))
+    return marks
 
 
 def _kaplan_meier(values: Floats, censored: Flags) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from simrun.models.tape_kernel import EFFECT, MARGIN, RUN, TICK_DRAWS, TICK_DURA
 
 NO_INPUT = -1
 _MOST_EVENTS_AT_ONE_TIME = 5_000_000
-_MOST_EVENTS_WITHOUT_A_TICK = 1_000_000_000
+_MOST_EVENTS_WITHOUT_A_HORIZON = 100_000_000
 _MOST_EVENTS_WITHOUT_A_STEP = 20_000_000
 
 
@@ -155,8 +155,8 @@ class Stepper(ABC):
             raise RunError(f"time stopped advancing at {now:g}, after millions of events at that instant; {cause}")
         if events - self._stepped[1] > _MOST_EVENTS_WITHOUT_A_STEP:
             raise RunError(f"{_MOST_EVENTS_WITHOUT_A_STEP:,} events passed without one step; {self.describe_stall()}")
-        if events - began > _MOST_EVENTS_WITHOUT_A_TICK:
-            raise RunError(f"a replication did not end in {_MOST_EVENTS_WITHOUT_A_TICK:,} events; give it a horizon")
+        if events - began > _MOST_EVENTS_WITHOUT_A_HORIZON and self.run[0]["horizon"] == math.inf:
+            raise RunError(f"a replication did not end in {_MOST_EVENTS_WITHOUT_A_HORIZON:,} events; give it a horizon")
 
     def describe_stall(self) -> str:
         return "is some duration always zero?"

@@ -1,6 +1,5 @@
 """Plugins described from their own code, and starter specs."""
 
-import inspect
 import json
 import textwrap
 from typing import Any
@@ -56,7 +55,8 @@ def example_model(name: str) -> Any:
 
 def describe(name: str, console: Console) -> None:
     plugin = _find(name := name.strip().lower())
-    console.print(visible(f"{name}: {inspect.cleandoc(plugin.__doc__ or '')}"))
+    paragraphs = (" ".join(text.split()) for text in (plugin.__doc__ or "").split("\n\n"))
+    console.print(visible(f"{name}: " + "\n\n".join(paragraphs)))
     keys = plain_table(["key", "default", "meaning"])
     for key, field in zip(plugin.spec_keys(), plugin.model_fields.values(), strict=True):
         default = (

@@ -14,7 +14,7 @@ from simrun.output.terminal_plot import plot
 
 Key = TypeVar("Key")
 Item = TypeVar("Item")
-_MOST_POINTS_LISTED = 9
+MOST_POINTS_LISTED = 9
 _MOST_SCENARIOS_APART = 3
 
 
@@ -63,13 +63,13 @@ def row_label(row: Row | Check | Gain | Uncertainty) -> str:
 
 def _show_rows(rows: list[Row], console: Console) -> None:
     measures = grouped(rows, lambda row: row.measure).values()
-    listed = [row for points in measures if len(points) <= _MOST_POINTS_LISTED for row in points]
+    listed = [row for points in measures if len(points) <= MOST_POINTS_LISTED for row in points]
     if listed:
         _show_estimates(listed, console)
     if studied := [row for row in listed if row.bias is not None]:
         _show_errors(studied, console)
     for points in measures:
-        if len(points) > _MOST_POINTS_LISTED:
+        if len(points) > MOST_POINTS_LISTED:
             _show_curve(points, console)
 
 
@@ -90,7 +90,7 @@ def _show_estimates(rows: list[Row], console: Console, by_scenario: bool = False
 def _scalars(rows: list[Row]) -> list[Row]:
     """The rows but those of long curves."""
     runs = grouped(rows, lambda row: (row.scenario, row.estimator, row.measure)).values()
-    return [row for points in runs if len(points) <= _MOST_POINTS_LISTED for row in points]
+    return [row for points in runs if len(points) <= MOST_POINTS_LISTED for row in points]
 
 
 def _show_by_scenario(rows: list[Row], suffix: str, console: Console) -> None:

@@ -41,6 +41,17 @@ def test_censored_patience(simrun):
     assert found["fitted"] == {"type": "exponential", "mean": pytest.approx(5, abs=4 * 5 / np.sqrt(5000 * 2 / 7))}
 
 
+def test_censoring_by_a_column_of_words(simrun):
+    waits = np.random.default_rng(0).exponential(size=200)
+    write("wait,gone,status", ((wait, k % 2, ("Answered", "Abandoned")[k % 2]) for k, wait in enumerate(waits)))
+    by_flag, by_word, unsaid = (
+        simrun("fit", "distribution", "d.csv", "-c", "wait", "--observed", one)
+        for one in ("gone", "status=abandoned", "status")
+    )
+    assert (by_word.status, by_word.out) == (0, by_flag.out)
+    assert "like status=Answered" in unsaid.err
+
+
 def test_warnings_of_no_fit_and_of_correlation(simrun):
     write("x", np.repeat(np.tile([2.0, 9.0], 20), 25) + np.random.default_rng(0).random(1000))
     found = simrun("fit", "distribution", "d.csv", "--json").json
@@ -88,7 +99,7 @@ def test_dates_as_people_write_them(simrun, form):
     write("day,time" if "," in form else "when", (format(one, form) for one in stamps()))
     assert simrun("fit", "arrivals", "d.csv", "--cycle", "week", "--json").json["fitted"] == clean["fitted"]
     assert sum(clean["fitted"]["arrivals"]["rates"]) * 30 == pytest.approx(200, rel=1e-4)
-    assert "1 missing days" in " ".join(clean["evidence"])
+    assert "not counted as zero: 2026-03-11." in " ".join(clean["evidence"])
 
 
 def test_day_and_month_are_never_guessed(simrun):

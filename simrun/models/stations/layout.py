@@ -107,7 +107,9 @@ class Layout:
     def _check_classes(self, name: str, problems: Problems) -> None:
         station = self.stations[name]
         for key in ("arrivals", "service", "patience", "initial", "routing"):
-            for kind, value in each_class(getattr(station, key, None)):
+            if isinstance(given := getattr(station, key, None), ByClass) and not given.by_class:
+                problems.add("must name at least one class", *self.keys(name, key), "by_class")
+            for kind, value in each_class(given):
                 with problems.at(*self.keys(name, key, kind)):
                     self._require("class", kind)
                     if key == "arrivals":

@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MultipleLocator
 
 from simrun.core.arrays import Floats
 from simrun.fitting.findings import Plot
@@ -30,6 +31,8 @@ _STYLE: Any = {
     "axes.formatter.useoffset": False,
     "axes.prop_cycle": cycler(color=[_BLUE, "#de911d", "#199473", "#8662c7", _RED, "#2cb1bc", _GREY]),
     "legend.frameon": False,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.1,
 }
 
 
@@ -66,8 +69,8 @@ def panels(items: dict[str, Any], draw: Callable[[Any, Any], None], height: floa
 
 def intervals(axes: Any, rows: dict[str, dict[str, Any]], zero: bool = False) -> None:
     found, y = list(rows.values()), -np.arange(len(rows))
-    axes.hlines(y, _column(found, "lower"), _column(found, "upper"), _BLUE, linewidth=2.5)
-    axes.plot(_column(found, "estimate"), y, "o", color=_BLUE, markersize=6, markeredgecolor="white")
+    axes.hlines(y, _column(found, "lower"), _column(found, "upper"), _BLUE, linewidth=2)
+    axes.plot(_column(found, "estimate"), y, "o", color=_BLUE, markersize=7)
     axes.plot(_column(found, "truth"), y, "|", color="black", markersize=14)
     axes.set_yticks(y, list(map(_label, rows)))
     axes.set_ylim(0.4 - len(rows), 0.6)
@@ -77,7 +80,8 @@ def intervals(axes: Any, rows: dict[str, dict[str, Any]], zero: bool = False) ->
         axes.axvline(0, color=_RED, linewidth=1)
 
 
-def curves(axes: Any, lines: dict[str, Rows], x_label: str, key: str = "at") -> None:
+def curves(axes: Any, lines: dict[str, Rows], x_label: str, key: str = "at", hours: float = 0) -> None:
+    """With `hours`, the hours in a unit of x, the axis is a clock."""
     for number, (name, rows) in enumerate(lines.items()):
         x, marker = _column(rows, key), "o" if len(rows) < 30 else None
         (line,) = axes.plot(x, _column(rows, "estimate"), marker=marker, markersize=4, label=_label(name))
@@ -87,6 +91,9 @@ def curves(axes: Any, lines: dict[str, Rows], x_label: str, key: str = "at") -> 
         exact = np.where([row.get("truth_source") == "exact" for row in rows], _column(rows, "truth"), np.nan)
         if np.isfinite(exact).any():
             axes.plot(x, exact, "--", color="black", linewidth=1, label=None if number else "exact")
+    if hours:
+        axes.xaxis.set_major_locator(MultipleLocator(np.ceil(np.ptp(axes.get_xlim()) * hours / 8) / hours))
+        axes.xaxis.set_major_formatter(lambda time, _: f"{round(time * hours)}:00")
     axes.set_xlabel(_label(x_label))
     axes.grid(axis="y", color="#e4e7eb")
 

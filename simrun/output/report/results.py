@@ -15,6 +15,7 @@ import yaml
 
 from simrun.core import plugins
 from simrun.core.errors import InputError
+from simrun.core.units import SECONDS
 from simrun.estimators.warnings import WARNINGS
 from simrun.experiment.result import FORMAT, Check, Selection
 from simrun.experiment.stability import judge_stability
@@ -23,7 +24,7 @@ from simrun.output.report import figures
 from simrun.output.report.figures import Rows
 from simrun.output.report.page import Page
 from simrun.output.rounding import duration, rounded, times
-from simrun.output.tables import check_line, grouped, selection_line
+from simrun.output.tables import MOST_POINTS_LISTED, check_line, grouped, selection_line
 
 _MOST_PANELS, _MOST_LINES, _MOST_ROWS, _TRIALS_SHOWN = 12, 7, 40, 100
 
@@ -60,20 +61,26 @@ class _Report:
             "estimator"
         ]
         self._level = f"{100 * self._spec['confidence']:g}%"
-        sections = (self._summary, self._estimates, self._differences, self._sweeps, self._curves, self._gains)
-        for section in (
-            *sections,
-            self._data_error,
-            self._warnings,
-            self._coverage,
-            self._convergence,
-            self._drift,
-            self._repeating,
-        ):
-            section()
+        for answer in (self._summary, self._sweeps, self._estimates, self._differences, self._curves, self._data_error):
+            answer()
+        for evidence in (self._warnings, self._gains, self._coverage, self._convergence, self._drift, self._repeating):
+            evidence()
 
     def _name(self, row: dict[str, Any]) -> str:
         return ", ".join(row[key] for key in self._varying)
+
+    def _listed(self, rows: Rows) -> str:
+        """The measures of these rows, with the scenario or the points where it is not all of them."""
+        names = []
+        for measure, own in grouped(rows, lambda row: row["measure"]).items():
+            points, scenarios = ({row[key] for row in own} for key in ("at", "scenario"))
+            where = (
+                "" if None in points else f" at {own[0]['at']:g}" if len(points) == 1 else f" at {len(points)} points"
+            )
+            names.append(
+                measure + where + f" in {own[0]['scenario']}" * (len(scenarios) == 1 and "scenario" in self._varying)
+            )
+        return ", ".join(names)
 
     def _heading(self, title: str, text: str) -> None:
         self.page.add("h2", title)
@@ -90,8 +97,8 @@ class _Report:
                 selection_line(Selection(**chosen)).removeprefix("select: "),
                 "good" if chosen["decided"] else "warning",
             )
-        if warned := {row["measure"] for row in self._rows if row["warnings"]}:
-            page.add("p", f"Read the warnings below before relying on {', '.join(sorted(warned))}.", "warning")
+        if warned := self._listed([row for row in self._rows if row["warnings"]]):
+            page.add("p", f"Read the warnings below before relying on {warned}.", "warning")
         if checks and all(check.passed for check in checks):
             page.add("p", f"All {len(checks)} expectations were met.", "good")
         for check in [check for check in checks if not check.passed][:_MOST_ROWS]:
@@ -189,19 +196,19 @@ class _Report:
     def _curves(self) -> None:
         points = [row for row in self._rows if row["at"] is not None]
         timed = {name for name, text in self._spec["measures"].items() if "every" in str(text)}
-        unit = f"start of the period{', in ' + self._spec['time_unit'] + 's' if self._spec.get('time_unit') else ''}"
         rows = [row for row in points if row["measure"] in timed]
-        self._lines(
-            "By time of day",
-            rows,
-            self._name,
-            partial(figures.curves, x_label=unit),
-            "periods",
-            "Each period's value, with its interval.",
-        )
+        hours = SECONDS.get(self._spec.get("time_unit"), 0) / 3600
+        hours *= 2 <= hours * max((row["at"] for row in rows), default=0) <= 200
+        draw = partial(figures.curves, x_label="hours from the start" if hours else "start of the period", hours=hours)
+        self._lines("By time of day", rows, self._name, draw, "periods", "Each period's value, with its interval.")
         rows = [row for row in points if row["measure"] not in timed]
         caption = "The band is the interval at each point. A dashed line is the exact curve."
         self._lines("Distributions", rows, self._name, partial(figures.curves, x_label="value"), "curves", caption)
+        curves = grouped(rows, lambda row: (row["measure"], self._name(row))).items()
+        short = ((names, row) for names, own in curves if len(own) <= MOST_POINTS_LISTED for row in own)
+        if lines := [[*names, f"{row['at']:g}", *_interval(row)] for names, row in short]:
+            headings = ["measure", ", ".join(self._varying), "at", "estimate", f"{self._level} interval", "known value"]
+            self.page.table([headings, *lines], words=2)
 
     def _gains(self) -> None:
         gains = [
@@ -242,8 +249,8 @@ class _Report:
         if codes := dict.fromkeys(code for row in self._rows for code in row["warnings"]):
             self.page.add("h2", "Warnings")
         for code in codes:
-            names = dict.fromkeys(row["measure"] for row in self._rows if code in row["warnings"])
-            self.page.add("p", f"{', '.join(names)}: {WARNINGS.get(code, '')} ({code})", "warning")
+            names = self._listed([row for row in self._rows if code in row["warnings"]])
+            self.page.add("p", f"{names}: {WARNINGS.get(code, '')} ({code})", "warning")
 
     def _coverage(self) -> None:
         rows = [row for row in self._rows if row["coverage"] is not None and row["at"] is None]
