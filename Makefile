@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 SPECS := $(wildcard configs/*.yaml)
 SOURCES := $(shell find simrun -name '*.py')
 
-.PHONY: demo test lint regress batch bench coverage
+.PHONY: demo test lint regress batch bench coverage wheel oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/simrun run configs/ambulance_steady.yaml
@@ -32,6 +32,17 @@ bench: $(VENV)/.installed-bench
 coverage: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.coverage $(ONLY)
 
+wheel:
+	PYTHON=$(PYTHON) .ci/wheel
+
+oldest:
+	$(MAKE) test VENV=.venv-oldest PINS="--constraint .venv-oldest/bounds.txt"
+
+.venv-oldest/.installed-dev: .venv-oldest/bounds.txt
+
+.venv-oldest/bounds.txt: pyproject.toml | $(BIN)/python
+	grep -oE '[a-z]+>=[0-9.]+' $< | sed 's/>=/==/' > $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -40,5 +51,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PINS) --editable '.[$*]'
 	@touch $@ $(VENV)/.installed

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from benchmarks.harness import Figure, exponential, race, run
-from benchmarks.techniques import CONFIGS
+from benchmarks.harness import CONFIGS, Figure, exponential, race, run
 from simrun.inputs.streams import Streams
 from simrun.spec.loader import load_spec
 
