@@ -1,5 +1,6 @@
 """whole commands, beside the imports that they cannot avoid."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -7,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import simrun
 from benchmarks.harness import Figure, command, mm1, seconds
 
 
@@ -19,6 +21,7 @@ def ratio(arguments: list[str], modules: str) -> float:
 
 
 def measure() -> Iterator[Figure]:
+    compileall.compile_dir(Path(simrun.__file__).parent, quiet=1)  # As installing a wheel does.
     helping = [sys.executable, "-m", "simrun", "--help"]
     yield Figure("--help over its imports", ratio(helping, "typer, rich, pydantic, yaml"), most=2)
     with tempfile.TemporaryDirectory() as folder:

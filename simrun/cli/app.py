@@ -1,5 +1,7 @@
 """The `simrun` command. Each command imports what it needs when it runs, so that help is quick."""
 
+import atexit
+import gc
 import os
 import signal
 from typing import Annotated
@@ -51,4 +53,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A scheduler that ends a job gets the same tidy stop as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Imports make many objects and no garbage, so collecting during them, or at exit, only costs time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="simrun")

@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Wrappers for Python would take longer to compile than the helpers themselves.
@@ -38,12 +39,26 @@ def _cache_root() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "simrun"
 
 
+class _QuickCache(FunctionCache):
+    """numba readies its whole compiler before it reads its cache, which takes a quarter of a short run.
+
+    Kernels allocate nothing, so loading them needs none of that.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._load_overload(signature, context)
+        except Exception:  # Another numba may differ inside.
+            return super().load_overload(signature, context)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_root() / _fingerprint(function.__module__))
     try:
         dispatcher.enable_caching()
+        dispatcher._cache = _QuickCache(function)
     except (RuntimeError, AttributeError):
         pass  # No folder is writable, or NUMBA_DISABLE_JIT is set: run without a cache.
     finally:

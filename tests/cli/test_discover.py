@@ -49,9 +49,10 @@ def test_junit_has_a_case_for_each_check(simrun):
     assert {case.get("name").split()[0]: len(case) for case in cases} == {"<a>": 0, "b": 1}
 
 
-@pytest.mark.parametrize("no_color", ["", "1"])
+@pytest.mark.parametrize("no_color", [{}, {"NO_COLOR": "1"}])
 def test_no_color(simrun, monkeypatch, no_color):
-    for key, value in {"FORCE_COLOR": "1", "TERM": "xterm", "NO_COLOR": no_color}.items():
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    for key, value in {"FORCE_COLOR": "1", "TERM": "xterm", **no_color}.items():
         monkeypatch.setenv(key, value)
     assert ("\x1b[36m" in simrun("run", "spec.yaml", spec={"model": mm1(0.5), "estimators": "exact"}).out) != bool(
         no_color
