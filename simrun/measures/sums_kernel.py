@@ -18,10 +18,15 @@ def add_sums(values: Floats, weights: Floats, ends: Ints, out: Floats, total_at:
                 total += part[i] * part_weights[i] if present else 0.0
                 weight += part_weights[i] if present else 0.0
         else:
+            # Most columns have no missing value, and a plain sum is the faster.
             for i in range(part.size):
-                present = part[i] == part[i]
-                total += part[i] if present else 0.0
-                weight += 1.0 if present else 0.0
+                total += part[i]
+            weight = part.size
+            if total != total:
+                total = 0.0
+                for i in range(part.size):
+                    total += part[i] if part[i] == part[i] else 0.0
+                    weight -= part[i] != part[i]
         out[block, total_at], out[block, weight_at] = total, weight
         start = ends[block]
 
