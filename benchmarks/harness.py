@@ -50,16 +50,16 @@ def command(folder: Path, spec: dict, *options: str) -> list[str]:
 
 
 def seconds(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each one's median wall time, taking turns."""
-    times: dict[str, list[float]] = {name: [] for name in jobs}
+    """Each one's best wall time, taking turns. Whatever else the machine does can only add to a time."""
+    best = dict.fromkeys(jobs, math.inf)
     for _ in range(rounds):
         for name, job in jobs.items():
             started = perf_counter()
             job()
-            times[name].append(perf_counter() - started)
-    for name, found in times.items():
-        print(f"    {name}: {median(found):.3g} s")
-    return {name: median(found) for name, found in times.items()}
+            best[name] = min(best[name], perf_counter() - started)
+    for name, found in best.items():
+        print(f"    {name}: {found:.3g} s")
+    return best
 
 
 def simrun_contender(model: dict[str, Any], measure: str, steps: float, estimator: str = "batch_means") -> Contender:

@@ -6,6 +6,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.core.errors import RunError
+from simrun.core.memory import keep_freed_memory
 from simrun.estimators.blocks import Blocks
 from simrun.estimators.job import Job
 from simrun.inputs.streams import Streams
@@ -16,9 +17,7 @@ LONGEST_CYCLE = 100_000_000
 ENDLESS = 2**62
 _NO_CUTS = np.empty(0, np.int64)
 
-# Freeing one large array raises the C library's threshold for handing memory back to the system.
-# Without it, each chunk's arrays would be mapped afresh, and page faults would cost a third of a run.
-np.empty(30 * 2**20, np.uint8)
+keep_freed_memory()
 
 
 class Collector:

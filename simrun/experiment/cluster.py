@@ -8,8 +8,10 @@ import uuid
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any, Self
 
+import dask
 import distributed
 
 import simrun
@@ -19,6 +21,13 @@ from simrun.estimators.job import Answer, Task
 from simrun.experiment.workers import Progress, Workers
 
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 5, 300
+# Nobody reads the dashboard of simrun's own cluster, and sampling for it takes time from the work.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 def _perform(version: str, parcel: bytes) -> Any:
@@ -50,7 +59,7 @@ class Cluster(Workers):
 
     def __init__(self, address: str, count: int, progress: Progress, files: list[str], plugins: list[str]) -> None:
         super().__init__(count, progress)
-        self._address, self._closing = address, ExitStack()
+        self._address, self._closing, self._recount_at = address, ExitStack(), 0.0
         self._shipment = _Shipment({path: Path(path).read_bytes() for path in files}, plugins)
         self.shares_disk = address == "local"
 
@@ -78,6 +87,7 @@ class Cluster(Workers):
     def _connect(self, closing: ExitStack) -> Any:
         target: Any = self._address
         if self.shares_disk:
+            closing.enter_context(dask.config.set(_UNWATCHED))
             options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
             target = closing.enter_context(
                 distributed.LocalCluster(n_workers=self.count, threads_per_worker=1, memory_limit=0, **options)
@@ -115,7 +125,10 @@ class Cluster(Workers):
                 raise RunError(f"the worker at {worker} has {own}, and this is version {simrun.__version__}")
 
     def width(self) -> int:
-        self.count = max(sum(self._client.nthreads().values()), 1)
+        """Workers may come and go, so the scheduler is asked again every few seconds."""
+        if monotonic() > self._recount_at:
+            with suppress(OSError):  # A lost scheduler is reported with the next answer.
+                self.count, self._recount_at = max(sum(self._client.nthreads().values()), 1), monotonic() + 3
         return self.count
 
     def runs_in_place(self, tasks: int) -> bool:
@@ -126,16 +139,15 @@ class Cluster(Workers):
         return self._client.submit(_perform, simrun.__version__, parcel, key=f"simrun-{uuid.uuid4().hex}")
 
     def answer(self, future: Any) -> Any:
-        while True:
-            try:
-                return future.result(timeout=0.2)
-            except TimeoutError:
-                self.progress.update()
-                if self._client.status != "running":
-                    raise RunError(
-                        f"the scheduler at {self._address} was lost; --resume takes the run up again"
-                    ) from None
-            except distributed.KilledWorker:
-                raise RunError("a task killed several workers in turn; they may have run out of memory") from None
-            except (distributed.CancelledError, distributed.comm.CommClosedError):
-                raise RunError(f"the scheduler at {self._address} was lost; --resume takes the run up again") from None
+        """It polls, since a result that comes just as Dask's own timeout ends can be lost."""
+        while not future.done() and self._client.status == "running":
+            self.progress.update()
+            sleep(0.01)
+        try:
+            if future.done():
+                return future.result()
+        except distributed.KilledWorker:
+            raise RunError("a task killed several workers in turn; they may have run out of memory") from None
+        except (distributed.CancelledError, distributed.comm.CommClosedError):
+            pass
+        raise RunError(f"the scheduler at {self._address} was lost; --resume takes the run up again")

@@ -15,6 +15,8 @@ from typing import Any, Self
 from simrun.core.errors import RunError
 from simrun.estimators.job import Answer, Task, Workplace
 
+_SECONDS_PER_PARCEL, _LARGEST_PARCEL = 0.3, 64
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -41,6 +43,11 @@ def _start_worker(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _work_through(parcel: tuple[Callable[[Task], Answer], list[Task]]) -> tuple[list[Answer], float]:
+    started = time.perf_counter()
+    return list(map(*parcel)), time.perf_counter() - started
 
 
 class Workers(Workplace):
@@ -70,15 +77,19 @@ class Workers(Workplace):
         if self.runs_in_place(len(first)):
             yield from map(function, chain(first, waiting))
             return
-        running: deque[Any] = deque()
-        most = 4 * self.width()
+        waiting, running, width = chain(first, waiting), deque[Any](), self.width()
+        size, done, spent = 1, 0, 1e-9
         try:
-            for task in chain(first, waiting):
-                running.append(self.submit(function, task))
-                if len(running) >= most:
-                    yield self.answer(running.popleft())
-            while running:
-                yield self.answer(running.popleft())
+            while (parcel := list(islice(waiting, size))) or running:
+                if parcel:
+                    running.append(self.submit(_work_through, (function, parcel)))
+                if not parcel or len(running) >= 4 * width:
+                    answers, seconds = self.answer(running.popleft())
+                    yield from answers
+                    done, spent = done + len(answers), spent + seconds
+                    # Short tasks travel together, but never so many that the last would leave workers idle.
+                    size = max(min(int(_SECONDS_PER_PARCEL * done / spent), done // (8 * width), _LARGEST_PARCEL), 1)
+                    width = self.width()
         except BrokenExecutor:
             raise RunError("a worker process died; it may have run out of memory") from None
 
