@@ -64,6 +64,9 @@ class Cluster(Workers):
         self.shares_disk = address == "local"
 
     def __enter__(self) -> Self:
+        # Each failure that matters becomes one of our own messages; Dask would add a traceback to it.
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         with ExitStack() as closing:
             self._client = self._connect(closing)
             self._await_workers()
@@ -75,8 +78,6 @@ class Cluster(Workers):
         return self
 
     def __exit__(self, *error: object) -> None:
-        for name in ("distributed", "tornado", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)
         with suppress(OSError):
             self._closing.close()
 
@@ -89,10 +90,8 @@ class Cluster(Workers):
         if self.shares_disk:
             closing.enter_context(dask.config.set(_UNWATCHED))
             options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
-            target = closing.enter_context(
-                distributed.LocalCluster(n_workers=self.count, threads_per_worker=1, memory_limit=0, **options)
-            )
-            closing.callback(self._kill, target)
+            target = distributed.LocalCluster(n_workers=self.count, threads_per_worker=1, memory_limit=0, **options)
+            closing.callback(self._kill, closing.enter_context(target))
         try:
             return closing.enter_context(distributed.Client(target, timeout=_SECONDS_TO_CONNECT, set_as_default=False))
         except (ValueError, TypeError) as error:

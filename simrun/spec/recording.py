@@ -67,6 +67,8 @@ def read_record(request: Request) -> tuple[Request, Recorded]:
     rows = len(numbers[names[0]])
     if not rows:
         raise InputError(f"{request.file}: there are no rows of data under the heading")
+    if empty := [name for name in names if np.isnan(numbers[name]).all()]:
+        raise InputError(f"{request.file}: column {empty[0]!r} holds no numbers")
     labels = np.arange(rows, dtype=float) if request.independent else np.zeros(rows)
     if request.replication:
         labels = table.read([], [request.replication])[request.replication]

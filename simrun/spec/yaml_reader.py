@@ -53,8 +53,8 @@ def read_file(path: Path) -> Document:
 
 
 def read_text(text: str, source: str) -> Document:
-    # Text pasted from a web page or an e-mail is often indented with no-break spaces.
-    text = re.sub(r"(?m)^[ \u00a0]+", lambda indent: " " * len(indent[0]), text.rstrip("\x1a"))
+    # Text pasted from a web page or an e-mail often has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(?:^|(?<=[-:,]))[ \u00a0]+", lambda gap: " " * len(gap[0]), text.rstrip("\x1a"))
     if control := re.search("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]", text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{source}:{line}: this is not YAML text; it holds the character {control[0]!r}")

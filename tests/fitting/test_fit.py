@@ -124,3 +124,10 @@ def test_a_markov_chain_by_hand(simrun):
     write("sky", [*["dry", "dry", "Wet"] * 10, "dry"])
     found = simrun("fit", "series", "d.csv", "--model", "markov_chain", "--json").json
     assert found["fitted"]["model"]["probabilities"] == [[0.5, 0.5], [1, 0]] and "longer_memory" in found["warnings"]
+
+
+def test_a_spreadsheets_serial_dates(simrun):
+    write("when", stamps())
+    clean = simrun("fit", "arrivals", "d.csv", "--json").json
+    write("when", [(one - datetime(1899, 12, 30)) / timedelta(days=1) for one in stamps()])
+    assert simrun("fit", "arrivals", "d.csv", "--column", "when", "--json").json == clean

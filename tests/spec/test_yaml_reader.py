@@ -49,3 +49,7 @@ def test_a_huge_file_is_refused(tmp_path):
     (tmp_path / "f").write_text("#" * (LARGEST_SPEC + 1))
     with pytest.raises(InputError, match="at most"):
         read_file(tmp_path / "f")
+
+
+def test_no_break_spaces_from_a_pasted_page():
+    assert read_text("a:\n\u00a0-\u00a0b:\u00a01", "spec").data == {"a": [{"b": 1}]}

@@ -14,6 +14,8 @@ import numpy as np
 from simrun.core.arrays import Floats
 
 DAY = 86_400
+SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")
+"""A spreadsheet's own number for a date, from 1954 to 2091."""
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
 _TIME = re.compile(rf"{_CLOCK}\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?", re.IGNORECASE)
 _SPAN = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
@@ -104,6 +106,11 @@ def read_clocks(texts: Sequence[str]) -> Floats:
     if (bad := next((text for text, value in seconds.items() if value is None), None)) is not None:
         raise Unreadable(texts.index(bad), f"{bad!r} is not a time of day")
     return np.fromiter(map(seconds.__getitem__, texts), float, len(texts))
+
+
+def from_serial(numbers: Floats) -> tuple[Floats, Floats]:
+    """Days and seconds, from days since 30 December 1899."""
+    return np.divmod(np.round((numbers - (_EPOCH - date(1899, 12, 30).toordinal())) * DAY), DAY)
 
 
 def as_date(day: float) -> date:
