@@ -34,10 +34,8 @@ def _layered(arcs: int, replications: int) -> tuple[float, float]:
         {"name": k, "duration": exponential(1), "after": [k - 10, k - k % 10 - 10 + (k + 3) % 10] if k >= 10 else []}
         for k in range(arcs)
     ]
-    model, estimator = (
-        {"type": "activity_network", "activities": activities},
-        {"type": "auto", "replications": replications},
-    )
+    model = {"type": "activity_network", "activities": activities}
+    estimator = {"type": "auto", "replications": replications}
     row = run({"model": model, "measures": {"m": "mean(completion_time)"}, "estimators": [estimator]}).estimates[0]
     return arcs * replications, row.estimate or 0
 

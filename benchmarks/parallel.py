@@ -31,7 +31,8 @@ def measure() -> Iterator[Figure]:
         whole(2)()
         times = seconds({f"--workers {count}": whole(2000, "--workers", str(count)) for count in (1, 2)}, 3)
         yield Figure("a coverage study: two workers, times one", times["--workers 1"] / times["--workers 2"], least=1.8)
-        pool, cluster = whole(3500, "--workers", "2"), whole(3500, "--workers", "2", "--cluster", "local")
+        pool = whole(3500, "--workers", "2")
+        cluster = whole(3500, "--workers", "2", "--cluster", "local")
         times = seconds({"workers": pool, "cluster": cluster}, 3)
         yield Figure("a local cluster's time over local workers'", times["cluster"] / times["workers"], most=1.2)
     for name, spec in {"one long run": study(1.5e8, 0), "a coverage study": study(1e5, 600)}.items():

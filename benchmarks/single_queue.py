@@ -47,7 +47,10 @@ def _lindley(gaps, services, wait):
 
 def bare_loop(blocks: int) -> tuple[float, float]:
     """The limit: the same generator and inversion in blocks, one recursion, one sum and no interval."""
-    rng, wait, total, buffer = np.random.Generator(np.random.SFC64(1)), 0.0, 0.0, np.empty((2, 2**14))
+    rng = np.random.Generator(np.random.SFC64(1))
+    wait = 0.0
+    total = 0.0
+    buffer = np.empty((2, 2**14))
     for _ in range(blocks):
         rng.random(out=buffer)
         to_exponentials(buffer[0], 1 / LOAD)

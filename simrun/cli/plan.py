@@ -27,7 +27,8 @@ def plan(
     from simrun.output.forecasts import show_forecasts
     from simrun.output.progress import progress_bar
 
-    goal, budget = Auto.read({"precision": precision, "half_width": half_width}), Auto.read({"seconds": seconds})
+    goal = Auto.read({"precision": precision, "half_width": half_width})
+    budget = Auto.read({"seconds": seconds})
     loaded = load_specs([spec], settings)[0]
     with progress_bar(True) as progress:
         forecasts = plan_spec(loaded, goal.precision, goal.half_width, budget.seconds or 1, progress)

@@ -61,12 +61,10 @@ def run(
         *(settings or []),
         *(f"{key}={value}" for key, value in (("seed", seed), ("trace", trace)) if value is not None),
     ]
-    options, status, results, failures = (
-        _Options(out, workers, cluster, resume, report, as_json, quiet),
-        0,
-        list["Result"](),
-        {},
-    )
+    options = _Options(out, workers, cluster, resume, report, as_json, quiet)
+    status = 0
+    results = list["Result"]()
+    failures = {}
     try:
         loaded = load_specs(specs, settings)
         if replay is not None:

@@ -48,12 +48,12 @@ class UserCodeError(RunError):
         self.spec: Any = None
 
     def __str__(self) -> str:
-        place = [f"scenario {self.scenario!r}"] * bool(self.scenario)
-        if where := self.where:
-            place += [f"trial {where['trial']}"] * bool(where["trial"]) + [
-                f"replication {where['unit']}" + " of a side run" * bool(where["purpose"])
-            ]
-        return f"your code failed{' in ' * bool(place)}{', '.join(place)}:\n{self.args[0]}"
+        place = [f"scenario {self.scenario!r}"] if self.scenario else []
+        if self.where.get("trial"):
+            place.append(f"trial {self.where['trial']}")
+        if self.where:
+            place.append(f"replication {self.where['unit']}" + (" of a side run" if self.where["purpose"] else ""))
+        return f"your code failed{' in ' if place else ''}{', '.join(place)}:\n{self.args[0]}"
 
 
 @contextmanager

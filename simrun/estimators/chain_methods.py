@@ -80,7 +80,8 @@ class _Bracket(Estimate):
 
     @classmethod
     def of(cls, low: Estimate, high: Estimate) -> "_Bracket":
-        middle, error = Linear((low.value + high.value) / 2), np.maximum(low.std_error, high.std_error)
+        middle = Linear((low.value + high.value) / 2)
+        error = np.maximum(low.std_error, high.std_error)
         return cls(middle, error, low.df, low.independent, warnings=low.warnings | high.warnings, parts=(low, high))
 
     def bounds(self, confidence: float) -> tuple[Floats, Floats]:

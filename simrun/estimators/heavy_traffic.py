@@ -29,7 +29,9 @@ class HeavyTraffic(Cycles):
 
     def stand_in(self, model: Model, measures: Mapping[str, Node]) -> tuple[Model, Rewrite]:
         chain = require_waiting_chain(model, {})
-        (service, spread), (gap, gap_spread), walk = chain.service.moments(), chain.gaps.moments(), chain.changed()
+        (service, spread) = chain.service.moments()
+        (gap, gap_spread) = chain.gaps.moments()
+        walk = chain.changed()
         limit = (spread + gap_spread + (gap - service) ** 2) / (2 * (gap - service))
         if not limit < float("inf"):
             raise InputError("the services or the gaps have no finite variance, so the formula does not hold", "type")

@@ -74,11 +74,9 @@ class PathEstimator(SamplingEstimator):
         return PATH_BLOCKS
 
     def run(self, job: Job, workplace: Workplace) -> Outcome:
-        analyse, warmup, paths = (
-            partial(self.analyse, job),
-            0 if self.warmup == "auto" else self.warmup,
-            self.paths or 1,
-        )
+        analyse = partial(self.analyse, job)
+        warmup = 0 if self.warmup == "auto" else self.warmup
+        paths = self.paths or 1
         each = job.halved(self.steps and -(-self.steps // paths))
         blocks = Blocks.sized_for(job.plan.terms.width, self.block_count(), each)
         if paths > 1:

@@ -140,7 +140,8 @@ def _simulate(
     model: Model, streams: Streams, wanted: Set[str], ticks: int, chunks: int = _MOST_PILOT_CHUNKS, enough: bool = False
 ) -> Pilot:
     """With `enough`, whole chunks are taken until there are at least so many ticks."""
-    started, simulation = (perf_counter(), start_model(model, streams.for_purpose(Purpose.PILOT), wanted))
+    started = perf_counter()
+    simulation = start_model(model, streams.for_purpose(Purpose.PILOT), wanted)
     pilot = Pilot([])
     while ticks > 0 and len(pilot.chunks) < chunks:
         pilot.chunks.append(chunk := simulation.advance(2000 if enough else ticks))

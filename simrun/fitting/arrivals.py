@@ -35,7 +35,8 @@ class Dispersion(NamedTuple):
     @classmethod
     def of(cls, counts: Floats, means: Floats, spent: int) -> "Dispersion":
         used = means > 0
-        df, total = max(int(used.sum()) - spent, 1), float(((counts - means)[used] ** 2 / means[used]).sum())
+        df = max(int(used.sum()) - spent, 1)
+        total = float(((counts - means)[used] ** 2 / means[used]).sum())
         # Small means make the statistic more variable than χ², so its scale is matched first.
         scale = max(1 + float((1 / means[used]).mean()) / 2, 1) if means[used].min() < 1 else 1
         return cls(total / df, float(special.chdtrc(df / scale, total / scale)))
@@ -92,7 +93,8 @@ class _Analysis:
         """One-way analysis of variance of the daily totals."""
         labels, group = np.unique(self.found.weekdays, return_inverse=True)
         fitted = (np.bincount(group, self.totals) / np.bincount(group))[group]
-        between, within = ((fitted - self.totals.mean()) ** 2).sum(), ((self.totals - fitted) ** 2).sum()
+        between = ((fitted - self.totals.mean()) ** 2).sum()
+        within = ((self.totals - fitted) ** 2).sum()
         freedom = labels.size - 1, group.size - labels.size
         return (
             float(special.fdtrc(*freedom, between * freedom[1] / (within * freedom[0])))
@@ -229,10 +231,8 @@ def _report_tests(found: Findings, analysis: _Analysis, cycle: str) -> None:
 
 def _add_plots(found: Findings, analysis: _Analysis) -> None:
     counts = analysis.found
-    hours, mean = (
-        (counts.opens + counts.period * (np.arange(counts.counts.shape[1]) + 0.5)) / 3600,
-        counts.counts.mean(axis=0),
-    )
+    hours = (counts.opens + counts.period * (np.arange(counts.counts.shape[1]) + 0.5)) / 3600
+    mean = counts.counts.mean(axis=0)
     low, high = np.quantile(counts.counts, [0.05, 0.95], axis=0)
     profile = {"mean": (hours, mean), "5% of days": (hours, low), "95% of days": (hours, high)}
     spread = {

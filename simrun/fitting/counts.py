@@ -71,10 +71,8 @@ def read_counts(request: ArrivalsRequest) -> Counts:
         raise InputError(f"--period must divide a day, and be a multiple of the file's {step:g} seconds")
     offset = float(clocks.min() % step) if column else 0.0
     labels, rows = np.unique(days, return_inverse=True)
-    cells, shape = (
-        rows * int(DAY / period) + ((clocks - offset) // period).astype(int),
-        (labels.size, int(DAY / period)),
-    )
+    cells = rows * int(DAY / period) + ((clocks - offset) // period).astype(int)
+    shape = (labels.size, int(DAY / period))
     if shape[0] * shape[1] > _MOST_CELLS:
         raise InputError("there are too many periods; give a longer --period")
     counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape).astype(float)

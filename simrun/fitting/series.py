@@ -94,10 +94,8 @@ def _fit_autoregression(found: Findings, names: list[str], values: Floats, reque
         fits[order] = (count * np.linalg.slogdet(noise)[1] + np.log(count) * order * size**2, weights, noise)
     order = min(fits, key=lambda one: fits[one][0])
     _, weights, noise = fits[order]
-    matrices, noise = (
-        weights.reshape(size, order, size).transpose(1, 0, 2),
-        (noise + noise.T) / 2 * count / (count - order * size),
-    )
+    matrices = weights.reshape(size, order, size).transpose(1, 0, 2)
+    noise = (noise + noise.T) / 2 * count / (count - order * size)
     model = {"type": "vector_autoregression", "names": names, "transform": request.transform, "mean": short(mean, 7)}
     found.fitted = {"model": model | {"coefficients": short(matrices, 6), "noise_covariance": short(noise, 6)}}
     stability = VectorAutoregression.read(found.fitted["model"]).stability()

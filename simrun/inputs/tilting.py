@@ -51,7 +51,8 @@ class _TiltedMixture:
         self._chances = np.exp(logs - self.log_mgf)
 
     def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
-        (chosen, rest), (values, logs) = pick_with_rest(self._chances, uniforms), np.empty((2, uniforms.size))
+        (chosen, rest) = pick_with_rest(self._chances, uniforms)
+        (values, logs) = np.empty((2, uniforms.size))
         for index, part in enumerate(self._parts):
             values[chosen == index], own = part.draw(rest[chosen == index])
             logs[chosen == index] = own + self.log_mgf - part.log_mgf

@@ -113,7 +113,9 @@ class Inventory(Model):
 
 class _Weeks:
     def __init__(self, model: Inventory, streams: Streams) -> None:
-        self._model, self._direct, self._law = model, streams.open("direct_customers"), model.direct_law()
+        self._model = model
+        self._direct = streams.open("direct_customers")
+        self._law = model.direct_law()
         self._gaps = [streams.open(f"stores.{index}.gaps") for index in range(len(model.stores))]
         self._due = [np.zeros(1, np.int64) for _ in model.stores]
 

@@ -97,7 +97,8 @@ class VectorAutoregression(Model):
 class _Series:
     def __init__(self, model: VectorAutoregression, streams: Streams, wanted: Set[str]) -> None:
         self._model, self._wanted, self._normals = model, wanted, streams.open("noise", Normal(mean=0, sd=1))
-        self._matrices, self._root = np.array(model.coefficients), square_root(np.array(model.noise_covariance))
+        self._matrices = np.array(model.coefficients)
+        self._root = square_root(np.array(model.noise_covariance))
         self._last = np.zeros(self._matrices.shape[:2])
 
     def advance(self, ticks: int) -> Chunk:

@@ -4,6 +4,7 @@ import json
 import textwrap
 from typing import Any
 
+from pydantic.fields import FieldInfo
 from rich.console import Console
 
 from simrun.core import plugins
@@ -53,26 +54,27 @@ def example_model(name: str) -> Any:
     return plugin.read({"type": name} | (read_text(textwrap.dedent(plugin.example), name).data or {}))
 
 
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    text = "" if field.default_factory or field.default is None else json.dumps(plain(field.default))
+    return text if len(text) < 20 else "..."
+
+
 def describe(name: str, console: Console) -> None:
     plugin = _find(name := name.strip().lower())
     paragraphs = (" ".join(text.split()) for text in (plugin.__doc__ or "").split("\n\n"))
     console.print(visible(f"{name}: " + "\n\n".join(paragraphs)))
     keys = plain_table(["key", "default", "meaning"])
     for key, field in zip(plugin.spec_keys(), plugin.model_fields.values(), strict=True):
-        default = (
-            "required"
-            if field.is_required()
-            else ""
-            if field.default_factory or field.default is None
-            else json.dumps(plain(field.default))
-        )
         if key != "type":
-            keys.add_row(key, default if len(default) < 20 else "...", visible(field.description or ""))
+            keys.add_row(key, _default(field), visible(field.description or ""))
     console.print("", keys)
     if getattr(plugin, "plugin_kind", None) == "model" and (
         plugin.example or not any(one.is_required() for one in plugin.model_fields.values())
     ):
-        model, columns = example_model(name), plain_table(["column, in the starter spec", "kind", "meaning"])
+        model = example_model(name)
+        columns = plain_table(["column, in the starter spec", "kind", "meaning"])
         for column_name, column in list(model.columns().items())[:60]:
             kind = {TIME: "over time", TICK: "per replication"}.get(column.table, f"per {column.table.split()[0]}")
             columns.add_row(visible(column_name), kind, visible(column.description))

@@ -45,13 +45,9 @@ def _of_type(kind: Any) -> Schema:
         return {"items" if origin is list else "additionalProperties": _of_type(arguments[-1])}
     if isinstance(kind, type) and issubclass(kind, Config):
         return _reference("distribution") if issubclass(kind, Distribution) else _of_section(kind)
-    return (
-        {"type": "boolean"}
-        if kind is bool
-        else {"type": ["number", "string", "boolean"]}
-        if kind in (int, float)
-        else {}
-    )
+    if kind is bool:
+        return {"type": "boolean"}
+    return {"type": ["number", "string", "boolean"]} if kind in (int, float) else {}
 
 
 def _of_section(section: type[Config]) -> Schema:
@@ -59,11 +55,8 @@ def _of_section(section: type[Config]) -> Schema:
     for key, field in zip(section.spec_keys(), section.model_fields.values(), strict=True):
         properties[key] = dict(_BY_KEY[key] if key in _BY_KEY else _of_type(field.annotation))
         properties[key] |= {"description": field.description} if field.description else {}
-        properties[key] |= (
-            {}
-            if field.is_required() or field.default_factory or field.default is None
-            else {"default": plain(field.default)}
-        )
+        if not (field.is_required() or field.default_factory or field.default is None):
+            properties[key]["default"] = plain(field.default)
     return {"type": "object", "properties": properties, "additionalProperties": False}
 
 

@@ -28,7 +28,8 @@ class PathShape(NamedTuple):
 def path_shape(series: Floats) -> PathShape:
     """Windows of three correlation times are nearly independent, so their skewness scales to the whole."""
     time, rows = correlation_time(series), len(series)
-    sizes, skews = np.clip(np.round(3 * time), 1, max(rows // 4, 1)).astype(int), np.zeros(time.size)
+    sizes = np.clip(np.round(3 * time), 1, max(rows // 4, 1)).astype(int)
+    skews = np.zeros(time.size)
     for size in np.unique(sizes):
         sums = window_sums(series[:, sizes == size], size)
         skews[sizes == size] = skewness(sums) * np.sqrt(len(sums) * size / rows)
@@ -40,7 +41,8 @@ def trend(series: Floats) -> Floats:
     size = len(series) // _TREND_BATCHES
     if not size:
         return np.zeros(series.shape[1])
-    means, x = batched(series[-size * _TREND_BATCHES :], _TREND_BATCHES), np.linspace(-1, 1, _TREND_BATCHES)
+    means = batched(series[-size * _TREND_BATCHES :], _TREND_BATCHES)
+    x = np.linspace(-1, 1, _TREND_BATCHES)
     means, x = means - means.mean(axis=0), x / np.sqrt(x @ x)
     slope = x @ means
     noise = np.sqrt(((means - np.outer(x, slope)) ** 2).sum(axis=0) / (_TREND_BATCHES - 2))

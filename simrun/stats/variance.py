@@ -92,7 +92,8 @@ def autoregressive(series: Floats, most: int) -> Spread:
             if order:  # The Levinson-Durbin recursion.
                 information += (1 - phi.sum()) ** 2 / noise
                 last = (gamma[order] - phi @ gamma[order - 1 : 0 : -1]) / noise
-                phi, noise = np.append(phi - last * phi[::-1], last), max(noise * (1 - last**2), 1e-300)
+                phi = np.append(phi - last * phi[::-1], last)
+                noise = max(noise * (1 - last**2), 1e-300)
             if (criterion := rows * np.log(noise) + 2 * order) < best:
                 best, gain = criterion, noise / (1 - phi.sum()) ** 2
                 variance[column] = covariances[0, column] * gain * rows / (rows - order - 1)

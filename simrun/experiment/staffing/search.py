@@ -159,7 +159,8 @@ def staff(spec: Spec, workers: Workers) -> dict[str, Any]:
     search, confirmed = _Search(day, Roster.of(staffing, day.period, day.periods), staffing), None
     textbook: Ints | None
     if staffing.budget or not staffing.target:
-        people, textbook = search.best(staffing.budget or 0), search.erlang_best(staffing.budget or 0)
+        people = search.best(staffing.budget or 0)
+        textbook = search.erlang_best(staffing.budget or 0)
         service = day.service(search.roster.on_duty(people), fresh=1)
     else:
         search.cover((day.calls > 0).astype(int))

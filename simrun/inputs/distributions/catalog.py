@@ -61,7 +61,8 @@ class Mixture(Distribution):
 
     def ppf(self, uniforms: Floats) -> Floats:
         """One uniform picks the component and, rescaled, its value: the right law, though not monotone."""
-        (chosen, rest), values = pick_with_rest(np.array(self.weights), uniforms), np.empty_like(uniforms)
+        (chosen, rest) = pick_with_rest(np.array(self.weights), uniforms)
+        values = np.empty_like(uniforms)
         for index, component in enumerate(self.components):
             rows = np.flatnonzero(chosen == index)
             values[rows] = component.ppf(rest[rows])

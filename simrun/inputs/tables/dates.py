@@ -50,7 +50,9 @@ def split(cell: str) -> tuple[str, str]:
 def clock_seconds(text: str) -> float | None:
     if not (found := _TIME.fullmatch(text)):
         return None
-    hours, minutes, seconds = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
+    hours = int(found[1])
+    minutes = int(found[2])
+    seconds = float((found[3] or "0").replace(",", "."))
     if hours > (12 if found[4] else 24) or minutes > 59 or seconds > 60:
         return None
     hours = hours % 12 + 12 * (found[4].lower() == "p") if found[4] else hours

@@ -126,7 +126,9 @@ class TableFile:
 
     def _batches(self) -> Iterator[tuple[Sequence[int], list[Row]]]:
         """The data rows, each as wide as the heading, with their line numbers."""
-        source, line, width = islice(self.rows, self.first_row, None), self.first_row + 1, len(self.heading)
+        source = islice(self.rows, self.first_row, None)
+        line = self.first_row + 1
+        width = len(self.heading)
         while rows := list(islice(source, _BATCH)):
             lines = range(line, line + len(rows))
             line += len(rows)

@@ -156,7 +156,8 @@ class Ambulance(Model):
             exact.laws["busy_fraction"] = Law(cdf=lambda x: np.where(x > 0, np.nan, no_calls * (x == 0)))
         if self.transport_probability < 1 or self.locations or set(self.bases) != {(0, 0)}:
             return exact
-        travel, (scene, scene_variance) = Triangular(min=0, mode=0.5, max=1), self.scene_time.moments()
+        travel = Triangular(min=0, mode=0.5, max=1)
+        (scene, scene_variance) = self.scene_time.moments()
         offered, fleet, attended = rate * (1 + scene), len(self.bases), 1.0
         if self.when_busy == "lose" and self.terminating:
             exact.per_time = {}

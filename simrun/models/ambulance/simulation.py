@@ -69,7 +69,9 @@ def room_for_outcomes(slots: int, ambulances: int, home: bool, origins: bool, fr
 class AmbulanceService(ArrivalDriven):
     def __init__(self, model: "Ambulance", streams: Streams, wanted: Set[str]) -> None:
         super().__init__(model.arrivals, len(model.bases), model.horizon, streams, wanted)
-        self._model, self._inputs, self._fleet = model, CallInputs(model, streams), fleet_at_base(model.bases)
+        self._model = model
+        self._inputs = CallInputs(model, streams)
+        self._fleet = fleet_at_base(model.bases)
 
     def serve(self, times: Floats, following: Floats) -> Fates:
         model, calls = self._model, self._inputs.at(times)

@@ -33,11 +33,14 @@ class AmbulanceWorkload:
     def after(self, workloads: Floats, steps: int, paths: int, streams: Streams) -> Floats:
         """Each ambulance is taken to clear its present workload at its base."""
         times = streams.open("arrivals", self._gaps).take(paths * steps).reshape(paths, steps).cumsum(axis=1)
-        calls, start = CallInputs(self._model, streams).at(times.ravel()), fleet_at_base(self._model.bases)
+        calls = CallInputs(self._model, streams).at(times.ravel())
+        start = fleet_at_base(self._model.bases)
         start["free"] = workloads
-        out, free = room_for_outcomes(steps, self.servers, False, False, False), np.empty((paths, self.servers))
+        out = room_for_outcomes(steps, self.servers, False, False, False)
+        free = np.empty((paths, self.servers))
         for path in range(paths):
-            fleet, own = start.copy(), Calls(*(part[path * steps : (path + 1) * steps] for part in calls))
+            fleet = start.copy()
+            own = Calls(*(part[path * steps : (path + 1) * steps] for part in calls))
             dispatch(fleet, own, self._model.transport_probability, False, out)
             free[path] = fleet["free"]
         return np.maximum(free - times[:, -1:], 0)

@@ -99,7 +99,9 @@ def _stopped(model: "Gsmp", states: Floats, generator: Any) -> Exact:
     """With T the generator among the live states, α(−T)⁻¹ is the time in each, and α(−T)⁻² weights it by age."""
     from scipy.sparse.linalg import splu
 
-    hit, initial, exact = np.append(-1, _stop_hit(model, states[1:])), np.eye(1, len(states))[0], Exact()
+    hit = np.append(-1, _stop_hit(model, states[1:]))
+    initial = np.eye(1, len(states))[0]
+    exact = Exact()
     ends = {f"final.{name}": values for name, values in zip(model.state, states.T, strict=True)}
     ends |= {f"hit.{name}": 1.0 * (hit == index) for index, name in enumerate(model.stop or {})} | {
         "hit": 1.0 * (hit >= 0)

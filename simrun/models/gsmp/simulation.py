@@ -30,7 +30,8 @@ _FAULTS = {
 class Simulated(Stepper):
     def __init__(self, model: "Gsmp", streams: Streams, wanted: Set[str]) -> None:
         self._model, self._finals = model, [name for name in model.state if f"final.{name}" in wanted]
-        inputs, program = Inputs(streams, model.horizon), Program(model.state | model.parameters | {FRESH: 0.0})
+        inputs = Inputs(streams, model.horizon)
+        program = Program(model.state | model.parameters | {FRESH: 0.0})
         counts_events = any(name.startswith("fired.") for name in wanted)
         modes = {"counts_events": counts_events, "redraws": AFRESH in wanted and not model.terminating}
         self._process = self._compile(program, inputs, modes | {"stays_are_means": model.stays_are_means})

@@ -57,7 +57,8 @@ class WaitingChain(Model):
 class _Waits:
     def __init__(self, chain: WaitingChain, streams: Streams) -> None:
         self._chain, self._wait, self._coins = chain, 0.0, streams.open("splitting")
-        self._gaps, self._services = streams.open("arrivals", chain.gaps), streams.open("service", chain.service)
+        self._gaps = streams.open("arrivals", chain.gaps)
+        self._services = streams.open("service", chain.service)
 
     def advance(self, ticks: int) -> Chunk:
         chain, ticks = self._chain, min(ticks, CHUNK)

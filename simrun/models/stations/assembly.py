@@ -149,7 +149,9 @@ class _Assembly:
 
     def _visit(self, name: str, kind: str) -> dict[str, Any]:
         layout, station = self._layout, self._layout.stations[name]
-        routing, changes, row = layout.routing(name, kind), layout.changes(name, kind), {"level": self._levels[kind]}
+        routing = layout.routing(name, kind)
+        changes = layout.changes(name, kind)
+        row = {"level": self._levels[kind]}
         for key in ("service", "patience"):
             law = of_class(getattr(station, key), kind)
             row[f"{key}_input"] = self._input(law, layout.path(name, key, kind), law)

@@ -16,7 +16,7 @@ DISCIPLINES = FIFO, LIFO, RANDOM, SHARING = range(4)
 NEVER, RESUME, RESTART = range(3)
 TO_ONE, BY_CHANCE, TO_SHORTEST, TO_ALL = range(4)
 EXIT, FORK = -1, -2
-OUTCOMES = SERVED, ABANDONED, LOST, BALKED = range(4)
+SERVED, ABANDONED, LOST, BALKED = range(4)
 STUCK = 1
 MOST_BRANCHES = 100
 RECORD_FIELDS = ("tick", "station", "class", "outcome", "customer", "arrival_time", "wait", "service", "sojourn")

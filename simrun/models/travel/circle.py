@@ -59,11 +59,9 @@ class TravelCircle(Model):
 
 class _Calls:
     def __init__(self, model: TravelCircle, streams: Streams) -> None:
-        self._radius, self._places, self._speeds = (
-            model.radius,
-            streams.open("location"),
-            streams.open("speed", model.speed),
-        )
+        self._radius = model.radius
+        self._places = streams.open("location")
+        self._speeds = streams.open("speed", model.speed)
 
     def advance(self, ticks: int) -> Chunk:
         ticks = min(ticks, CHUNK)

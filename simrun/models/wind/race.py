@@ -93,9 +93,12 @@ class WindRace(Model):
 
 class Races:
     def __init__(self, model: WindRace, streams: Streams) -> None:
-        self._model, self._steps, normal = model, int(model.time_limit / model.step), Normal(mean=0, sd=1)
+        self._model = model
+        self._steps = int(model.time_limit / model.step)
+        normal = Normal(mean=0, sd=1)
         self._gusts, self._local, self._starts = (streams.open(name, normal) for name in ("gusts", "local", "start"))
-        self._means, self._switches = streams.open("mean_speed", model.mean_speed), streams.open("shifts")
+        self._means = streams.open("mean_speed", model.mean_speed)
+        self._switches = streams.open("shifts")
         moves = np.array(model.shift_probabilities)
         # Squaring the lazy chain again and again gives the long-run law, even of a periodic chain.
         lazy = (moves + np.eye(len(moves))) / 2
@@ -127,12 +130,12 @@ class Races:
 
     def advance(self, ticks: int) -> Chunk:
         model, count = self._model, min(ticks, max(2**17 // self._steps, 1))
-        winds, lead, boats = (
-            self.winds(count),
-            self._starts.take(count) * model.start_sd / model.step,
-            np.zeros((count, 2, 4)),
-        )
-        boats[:, 0, 1], boats[:, 1, 1], boats[:, :, 2] = np.maximum(-lead, 0), np.maximum(lead, 0), 1
+        winds = self.winds(count)
+        lead = self._starts.take(count) * model.start_sd / model.step
+        boats = np.zeros((count, 2, 4))
+        boats[:, 0, 1] = np.maximum(-lead, 0)
+        boats[:, 1, 1] = np.maximum(lead, 0)
+        boats[:, :, 2] = 1
         tables, angles = self._tables(), np.radians([float(model.first.angle), model.second.angle])
         for wind, pair in zip(winds, boats, strict=True):
             race(wind, tables, angles, float(model.leg), model.legs, model.tack_cost / model.step, pair)

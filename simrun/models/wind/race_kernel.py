@@ -42,7 +42,8 @@ def switch(uniforms: Floats, cumulative: Floats, shifts: Floats) -> None:
 @kernel
 def wind_below(wind: Wind, step: int, miles: float) -> tuple[float, float]:
     """The speed and the shift this far downwind: the upwind boat's, as long ago as the wind takes to come."""
-    then, kept = max(step - int(miles * wind.steps_per_mile + 0.5), 0), np.exp(-miles / wind.coherence)
+    then = max(step - int(miles * wind.steps_per_mile + 0.5), 0)
+    kept = np.exp(-miles / wind.coherence)
     gust = kept * wind.gusts[then] + np.sqrt(1 - kept * kept) * wind.local[step]
     return max(wind.mean + wind.sd * gust, 0.0), wind.shifts[then]
 

@@ -126,10 +126,8 @@ class WindStart(Model):
     def exact(self) -> Exact:
         laws, ((speeds, speed_spread), (shifts, shift_spread)) = {}, self.at_start
         for k, cell in enumerate(self.cells()):
-            centre, sd = (
-                math.log(self.mean_speed) + self.log_speed_sd * speeds[k],
-                self.log_speed_sd * speed_spread[k, k] ** 0.5,
-            )
+            centre = math.log(self.mean_speed) + self.log_speed_sd * speeds[k]
+            sd = self.log_speed_sd * speed_spread[k, k] ** 0.5
             laws[f"speed.{cell}"] = Law.of(Lognormal.model_construct(log_mean=centre, log_sd=sd))
             laws[f"shift.{cell}"] = Law.of(
                 Normal.model_construct(mean=self.shift_sd * shifts[k], sd=self.shift_sd * shift_spread[k, k] ** 0.5)

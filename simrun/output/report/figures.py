@@ -119,7 +119,8 @@ def trials(axes: Any, study: tuple[Floats, float]) -> None:
 
 def drift(axes: Any, field: tuple[Rows, str]) -> None:
     states, key = field
-    places, changes = np.array([one["workloads"] for one in states]), np.array([one[key]["each"] for one in states])
+    places = np.array([one["workloads"] for one in states])
+    changes = np.array([one[key]["each"] for one in states])
     totals = changes.sum(axis=1)
     if places.shape[1] == 2:
         axes.quiver(*places.T, *changes.T, color=np.where(totals < 0, _BLUE, _RED).tolist(), angles="xy", width=0.006)

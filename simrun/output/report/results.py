@@ -156,10 +156,8 @@ class _Report:
         ]
         if not numeric or self._result["status"] != "complete":
             return
-        along, names = (
-            max(numeric, key=lambda path: len(sweep[path])),
-            dict.fromkeys(row["scenario"] for row in self._rows),
-        )
+        along = max(numeric, key=lambda path: len(sweep[path]))
+        names = dict.fromkeys(row["scenario"] for row in self._rows)
         cases = product(
             self._spec.get("scenarios") or [""],
             (dict(zip(sweep, one, strict=True)) for one in product(*sweep.values())),
