@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -14,9 +14,10 @@ from simrun.estimators.job import Arm
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.base import Distribution
 from simrun.measures.aggregates import Aggregate, aggregates_in, read_measure, rewritten
-from simrun.measures.columns import Column, ConditionalLaw, drawn
+from simrun.measures.columns import Column, drawn
 from simrun.measures.plan import Laws
 from simrun.measures.syntax import Call, Name, Node, Number, call
+from simrun.measures.views import PLAIN, View
 from simrun.models.protocols import (
     HasConditionalLaws,
     KnowsMeans,
@@ -37,7 +38,7 @@ class Design:
     measures: dict[str, Node]
     controls: list[Control]
     columns: dict[str, Column]
-    laws: Laws
+    laws: Mapping[View, Laws]
     remarks: list[str]
 
 
@@ -61,17 +62,20 @@ def design(estimator: Estimator, model: Model, measures: Mapping[str, Node]) -> 
     model, rewrite = estimator.stand_in(model, measures)
     found = {name: rewrite(measure) for name, measure in measures.items()}
     if not isinstance(estimator, SamplingEstimator):
-        return Design((Arm(model),), found, [], model.columns(), look_ahead_laws(model), [])
+        return Design((Arm(model),), found, [], model.columns(), {PLAIN: look_ahead_laws(model)}, [])
     techniques, blocks = estimator.techniques, estimator.blocks_of(model)
     _check_offered(estimator, model, blocks)
     for technique in techniques:
         model = model.variants().get(technique, model) if isinstance(model, OffersVariants) else model
-    laws, problems = look_ahead_laws(model, "conditional" in techniques), Problems()
-    with problems.at("variance_reduction"):
-        found = _substituted(found, model, techniques, laws)
-    gradients = Gradients(model, blocks, estimator.gradient, estimator.gradient_step)
+    gradients, problems = Gradients(model, blocks, estimator.gradient, estimator.gradient_step), Problems()
     with problems.at("gradient"):
         found = {name: gradients.expand(measure) for name, measure in found.items()}
+    problems.raise_any()
+    # A model's formulas hold its parameters fixed, so they serve only views of a model just as it is.
+    models = {View(number): arm.model for number, arm in enumerate(gradients.arms) if arm.tangent is None}
+    laws = {view: look_ahead_laws(one, "conditional" in techniques) for view, one in models.items()}
+    with problems.at("variance_reduction"):
+        found = _substituted(found, models, techniques, laws)
     with problems.at("controls"):
         controls = _named_controls(estimator.controls or {}, model)
     problems.raise_any()
@@ -104,30 +108,46 @@ def _substitutes(model: Model) -> dict[str, dict[str, str]]:
     return model.substitutes() if isinstance(model, OffersSubstitutes) else {}
 
 
-def _substituted(measures: dict[str, Node], model: Model, techniques: list[str], laws: Laws) -> dict[str, Node]:
+def _substituted(
+    measures: dict[str, Node], models: Mapping[View, Model], techniques: list[str], laws: Mapping[View, Laws]
+) -> dict[str, Node]:
     """Little's law comes first, since what it gives may then be conditioned."""
-    read = partial(read_measure, columns=model.columns(), terminating=model.terminating)
     for technique in (one for one in ("littles_law", "conditional") if one in techniques):
-        texts, own_laws = _substitutes(model).get(technique, {}), laws if technique == "conditional" else {}
-        change = partial(_substitute, {read(old): read(new) for old, new in texts.items()}, own_laws)
+        tables = {view: _table(model, technique) for view, model in models.items()}
+        own_laws = laws if technique == "conditional" else {}
+        change = partial(_substitute, tables, own_laws)
         before, measures = measures, {name: rewritten(measure, change) for name, measure in measures.items()}
-        smoothed = any(
-            part.is_curve and set(part.needs) & set(own_laws) for one in before.values() for part in aggregates_in(one)
-        )
+        parts = [part for measure in before.values() for part in aggregates_in(measure)]
+        smoothed = any(part.is_curve and set(part.needs) & set(own_laws.get(part.view, ())) for part in parts)
         if before == measures and not smoothed and not ("littles_law" in techniques and technique == "conditional"):
-            helped = [*list(texts)[:8], *(f"prob({name} > t)" for name in own_laws)]
-            raise InputError(f"{technique} changes none of the measures. Here it applies to: {', '.join(helped)}.")
+            helped = list(_substitutes(models[PLAIN]).get(technique, {}))[:8]
+            helped += [f"prob({name} > t)" for name in own_laws.get(PLAIN, ())]
+            advice = ", and to their gradients by finite_difference" * any(part.view != PLAIN for part in parts)
+            raise InputError(
+                f"{technique} changes none of the measures. Here it applies to: {', '.join(helped)}{advice}."
+            )
     return measures
 
 
-def _substitute(table: dict[Node, Node], laws: Mapping[str, ConditionalLaw], part: Aggregate) -> Node:
-    test = part.argument
-    if part.kind == "mean" and part.given is None and isinstance(test, Call) and test.function in (">", "<="):
+def _table(model: Model, technique: str) -> dict[Node, Node]:
+    read = partial(read_measure, columns=model.columns(), terminating=model.terminating)
+    return {read(old): read(new) for old, new in _substitutes(model).get(technique, {}).items()}
+
+
+def _substitute(tables: Mapping[View, dict[Node, Node]], laws: Mapping[View, Laws], part: Aggregate) -> Node:
+    test, view = part.argument, part.view
+    if (
+        part.kind == "mean"
+        and not (part.given or part.every)
+        and isinstance(test, Call)
+        and test.function in (">", "<=")
+    ):
         column, level = test.arguments
-        if isinstance(column, Name) and column.text in laws and isinstance(level, Number):
-            below = Aggregate("cdf", column, part.table, at=(level.value,))
+        if isinstance(column, Name) and column.text in laws.get(view, ()) and isinstance(level, Number):
+            below = Aggregate("cdf", column, part.table, at=(level.value,), view=view)
             return below if test.function == "<=" else call("-", Number(1), below)
-    return table.get(part, part)
+    other = tables.get(view, {}).get(replace(part, view=PLAIN))
+    return part if other is None else rewritten(other, partial(replace, view=view))
 
 
 def _named_controls(named: Mapping[str, float], model: Model) -> list[Control]:

@@ -47,8 +47,8 @@ class Estimate:
             else:
                 below, above = fieller(t, self.std_error**2, *self.ratio_moments)
             # The binomial bound for no successes (Clopper and Pearson).
-            unseen = linear.unseen * (1 - ((1 - confidence) / 2) ** (1 / self.independent))
-            below, above = below + np.minimum(unseen, 0), above + np.maximum(unseen, 0)
+            chance = 1 - ((1 - confidence) / 2) ** (1 / self.independent)
+            below, above = below + chance * linear.unseen[0], above + chance * linear.unseen[1]
             ends = (linear.warp(side) if linear.warp else self.value + side for side in (below, above))
             lower, upper = (np.clip(end, *linear.limits) for end in ends)
         return lower, upper

@@ -42,7 +42,8 @@ class HeavyTraffic(Cycles):
 
         def by_idle_periods(part: Aggregate) -> Node:
             if part.kind != "mean" or part.given or part.argument not in means:
-                raise InputError("it gives only the means of wait, sojourn, in_queue and in_system; use auto", "type")
+                advice = "Limit it to those with `measures`, or use auto."
+                raise InputError(f"it gives only the means of wait, sojourn, in_queue and in_system. {advice}", "type")
             return means[part.argument]
 
         if any(map(has_gradient, measures.values())):

@@ -18,7 +18,9 @@ from simrun.measures.columns import TICK
 from simrun.measures.syntax import Call, Name, Node, Number, call
 from simrun.models.protocols import Model
 
-_ONLY_TAILS = "it gives only tail probabilities of the wait, like prob(wait > 40); use auto"
+_ONLY_TAILS = (
+    "it gives only tail probabilities of the wait, like prob(wait > 40). Limit it with `measures`, or use auto."
+)
 
 
 class ImportanceSampling(Replications):

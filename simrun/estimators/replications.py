@@ -18,7 +18,7 @@ from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome, Workplace
 from simrun.estimators.samplers import Stretch, Units
 from simrun.estimators.stopping import run_fixed, run_open_ended
-from simrun.estimators.trust import find_warmup, judge_independent
+from simrun.estimators.trust import find_warmup, judge_independent, judge_start
 from simrun.inputs.streams import Purpose
 from simrun.measures.linear import Linear
 from simrun.measures.syntax import Node
@@ -76,6 +76,8 @@ class Replications(SamplingEstimator):
             outcome = run_open_ended(self, job, units, analyse, workplace, least=10 if stretch else 128)
         else:
             outcome = run_fixed(units, partial(units.extend, count, workplace.report), analyse, workplace)
+        if stretch:
+            judge_start(job.plan, outcome.estimates, units.openings)
         outcome.steps += pilot_steps
         return outcome
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from simrun.core.arrays import Floats
 from simrun.estimators.blocks import Blocks
 from simrun.estimators.bundle import Bundle, Report
@@ -14,6 +16,7 @@ from simrun.measures.terms import OBSERVATIONS
 
 _STEPS_PER_UNIT = 2**19
 _MOST_PAGED = 2048
+_PARTS_OF_A_STRETCH = 8
 # Up to this many, each independent observation is a block of its own.
 INDEPENDENT_BLOCKS = 4096
 
@@ -58,25 +61,35 @@ class _Unit(NamedTuple):
     stretch: Stretch | None
 
 
-def _run_unit(unit: _Unit) -> tuple[int, Floats, int, int]:
+class _Done(NamedTuple):
+    first: int
+    sums: Floats
+    steps: int
+    stop: int
+    openings: Floats | float = 0.0
+
+
+def _run_unit(unit: _Unit) -> _Done:
     job, width = unit.job, unit.job.plan.terms.width
     capacity = (unit.stop - unit.start) * unit.parts // unit.whole + 2
     blocks = Blocks(width, capacity, unit.whole, unit.parts, unit.start)
     if unit.stretch is None:
         collector = Bundle(job, job.streams.of_unit(unit.start), blocks, cycles=unit.cycles, start=unit.start)
         collector.run(unit.stop)
-        return blocks.first, blocks.sums, collector.steps, unit.stop
-    steps, stretch = 0, unit.stretch
+        return _Done(blocks.first, blocks.sums, collector.steps, unit.stop)
+    steps, stretch, openings = 0, unit.stretch, np.zeros((2, width))
     for replication in range(unit.start, unit.stop):
-        one = Blocks(width, 1, ENDLESS)
+        one = Blocks.sized_for(width, _PARTS_OF_A_STRETCH, stretch.steps)
         path = Bundle(job, job.streams.of_unit(replication), one, timed=stretch.time is not None)
         path.skip(stretch.warmup)
         path.run(stretch.steps or ENDLESS, time=stretch.time or math.inf)
         sums = one.sums.sum(axis=0, keepdims=True)
+        with np.errstate(invalid="ignore"):
+            openings += one.sums[:1].sum(axis=0), one.sums[1:].sum(axis=0)
         sums[0, OBSERVATIONS] = 1
         blocks.add(blocks.index(replication), sums)
         steps += path.steps
-    return blocks.first, blocks.sums, steps, unit.stop
+    return _Done(blocks.first, blocks.sums, steps, unit.stop, openings)
 
 
 class Units:
@@ -109,12 +122,16 @@ class Units:
         self._unit_size = self._unit_size if job.model.has_streams else ENDLESS
         self.blocks = Blocks.sized_for(job.plan.terms.width, capacity, total)
         self.count = self.steps = 0
+        self.openings = np.zeros((2, job.plan.terms.width))
+        """For stretches: the sums over the first part of each, and over the rest."""
 
     def extend(self, count: int, report: Report) -> None:
         count = ladder(count - 1) if self._on_rungs else count
         self.blocks.make_room(count)
-        for first, sums, steps, stop in self._workplace.map(_run_unit, self._units(self.count, count)):
+        for first, sums, steps, stop, openings in self._workplace.map(_run_unit, self._units(self.count, count)):
             self.blocks.add(first, sums)
+            with np.errstate(invalid="ignore"):
+                self.openings += openings
             self.steps, self.count = self.steps + steps, stop
             report(stop / count)
 

@@ -19,6 +19,8 @@ Analysis = Callable[[Floats], Outcome]
 _CONFIRMATION = 1.15
 _MOST_WIDENING = 0.05
 _FASTEST_GROWTH = 4
+# An event not seen in so many steps would need a thousand times as many, even for 5%.
+_PATIENCE = 10_000_000
 USUAL_OVERSHOOT = 1.55
 """A sequential run over the run that a known variance would need, as the coverage suite measures it."""
 
@@ -83,8 +85,12 @@ def _widened(analyse: Analysis, blocks: Floats) -> Outcome:
 
 
 def _shortfalls(estimator: SamplingEstimator, job: Job, outcome: Outcome) -> list[float]:
-    pairs = zip(job.plan.measures, outcome.estimates, strict=True)
-    return [0.0 if measure.is_aside else shortfall(estimator, one, job.confidence) for measure, one in pairs]
+    found, is_late = [], outcome.steps >= _PATIENCE and not estimator.max_steps
+    for measure, estimate in zip(job.plan.measures, outcome.estimates, strict=True):
+        factor = 0.0 if measure.is_aside else shortfall(estimator, estimate, job.confidence)
+        is_hopeless = is_late and factor == math.inf and {"event_never_seen", "no_data"} & set(estimate.warnings)
+        found.append(0.0 if is_hopeless else factor)
+    return found
 
 
 def shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: float) -> float:
@@ -94,7 +100,7 @@ def shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: floa
     lower, upper = estimate.bounds(confidence)
     sizes, half_widths = np.abs(estimate.value), (upper - lower) / 2
     # A point that never had data, or never saw its event, does not hold up the others.
-    unseen = np.not_equal(estimate.linear.unseen, 0) | np.isnan(sizes)
+    unseen = np.not_equal(*estimate.linear.unseen) | np.isnan(sizes)
     sizes = np.nan_to_num(sizes)
     if sizes.size > 1 and not unseen.all():
         half_widths = half_widths[~unseen]

@@ -5,7 +5,9 @@ import numpy as np
 from simrun.core.arrays import Floats
 from simrun.estimators.estimate import Estimate
 from simrun.measures.plan import Plan
+from simrun.measures.terms import OBSERVATIONS
 from simrun.stats.diagnostics import PathShape, tail_index, trend
+from simrun.stats.intervals import critical_value
 from simrun.stats.variance import skewness
 from simrun.stats.warmup import guarded_mser
 
@@ -15,7 +17,7 @@ _UNSETTLED_SIZE = 6
 _MOST_SKEW = 0.3
 _LEAST_INDEPENDENT = 10
 _STEEPEST_TREND = 4.5
-_HEAVIEST_TAIL = 1.75
+_HEAVIEST_TAIL, _HEAVIEST_TAIL_OF_SQUARES = 1.75, 1.2
 _POINTS_JUDGED = 5
 
 
@@ -52,7 +54,23 @@ def judge_independent(estimate: Estimate, series: Floats, too_few: str, with_tai
         _judge_tail(estimate, series)
 
 
+def judge_start(plan: Plan, estimates: list[Estimate], openings: Floats) -> None:
+    """Warn if the replications' first parts differ from the rest, a bias that more of them would not shrink.
+
+    Leaving out a share f of a stationary run moves its estimate by about √(f / (1 − f)) standard errors.
+    """
+    early, late = openings[:, OBSERVATIONS]
+    if not late or plan.controls or plan.terms.weighs_observations:
+        return
+    for measure, estimate in zip(plan.measures, estimates, strict=True):
+        noise = critical_value(0.999, estimate.df) * estimate.std_error * np.sqrt(early / late)
+        with np.errstate(invalid="ignore"):
+            moved = np.abs(measure.read(openings[1]).value - estimate.value)
+        estimate.warn("startup_bias", (noise > 0) & (moved > noise))
+
+
 def _judge_tail(estimate: Estimate, series: Floats) -> None:
     linear = estimate.linear
     if linear.warp is None and np.isinf(linear.limits).any() and np.isinf(linear.events).all():
-        estimate.warn("infinite_variance", tail_index(series) < _HEAVIEST_TAIL)
+        least = _HEAVIEST_TAIL_OF_SQUARES if linear.of_squares else _HEAVIEST_TAIL
+        estimate.warn("infinite_variance", tail_index(series) < least)

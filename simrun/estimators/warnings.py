@@ -6,6 +6,8 @@ WARNINGS = {
     "too_few_cycles": "There are too few regeneration cycles for the interval to hold. Run more cycles, or use auto.",
     "drifting": "The path had not settled by the end of the run. Check that the model is stable, then run longer "
     "or start nearer to the steady state.",
+    "startup_bias": "The replications had not settled when measuring began, and more of them will not cure that. "
+    "Set a longer warmup, or use one long run.",
     "event_never_seen": "The event, or its opposite, never occurred; the interval is only a bound from the "
     "length of the run. Run longer if the event is possible.",
     "few_events": "The estimate rests on very few occurrences. Run longer.",

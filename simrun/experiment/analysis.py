@@ -31,7 +31,7 @@ def analyze(request: Request) -> Result:
             measures[name] = with_grid(read_measure(text, columns, record.terminating), columns, [sample])
             if has_gradient(measures[name]):
                 raise InputError("a gradient needs a model, and a file has none")
-    with problems.at("--estimator"):
+    with problems.at():
         estimator = _estimator(request, record, Scenario(BASE_SCENARIO, record, measures))
     problems.raise_any()
     planner = Planner(columns, {}, [sample], record.rows / sample.ticks)
@@ -49,8 +49,10 @@ def analyze(request: Request) -> Result:
 
 def _estimator(request: Request, record: Recorded, scenario: Scenario) -> Estimator:
     """The estimator, told to read exactly the record."""
-    estimator = plugins.read_plugin("estimator", {"type": request.estimator})
-    check_suits(estimator, scenario)
+    try:
+        check_suits(estimator := plugins.read_plugin("estimator", {"type": request.estimator}), scenario)
+    except InputError as error:
+        raise InputError(error.problems[0].message, "--estimator") from None
     if record.terminating:
         if request.warmup == "auto":
             raise InputError("replications are taken whole; to trim each, give --warmup a number of rows")

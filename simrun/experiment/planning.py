@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simrun.estimators.auto import Auto
-from simrun.estimators.base import DEFAULT_PRECISION, SamplingEstimator
+from simrun.estimators.base import DEFAULT_PRECISION, Estimator, SamplingEstimator
 from simrun.estimators.estimate import Estimate
 from simrun.estimators.stopping import USUAL_OVERSHOOT
 from simrun.experiment.preparation import Run, prepare
@@ -49,7 +49,9 @@ def plan_spec(
         precision, half_width = (
             (lead.relative_goal, lead.half_width) if lead.is_sequential else (DEFAULT_PRECISION, None)
         )
-    pilot = Auto(seconds=seconds, variance_reduction=lead.variance_reduction, gradient=lead.gradient)
+    # An estimator that simulates something else in the model's place has a cost of its own.
+    kind = Auto if type(lead).stand_in is Estimator.stand_in else type(lead)
+    pilot = kind(seconds=seconds, **lead.model_dump(include={"measures", "variance_reduction", "controls", "gradient"}))
     forecasts = []
     with Workers(usable_cores(), progress) as workers:
         for run in prepare(replace(spec, estimators=[pilot])):

@@ -207,7 +207,8 @@ def _table_of(columns: Mapping[str, Column], argument: Node, given: Node | None)
         raise InputError("an aggregate needs a column, to know what it averages over")
     if len(tables) > 1:
         kinds = (f"{name} ({'per replication' if table == TICK else table})" for table, name in tables.items())
-        raise InputError(f"one aggregate cannot mix {' and '.join(kinds)}, which have different rows")
+        advice = "Give each its own aggregate, or use one station's columns, as in mean(a.wait, given=a.urgent)."
+        raise InputError(f"one aggregate cannot mix {' and '.join(kinds)}, which have different rows. {advice}")
     return next(iter(tables))
 
 

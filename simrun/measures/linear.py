@@ -7,7 +7,7 @@ So each interval method needs only the variance of the sum of one series.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,8 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.measures.syntax import Call, Node, Number
+
+Reach = tuple[Floats | float, Floats | float]
 
 
 @dataclass(frozen=True)
@@ -25,13 +27,21 @@ class Linear:
     influence: Floats | None = None
     events: Floats | float = math.inf
     """For a probability or a count, the blocks in which the rarer outcome occurred."""
-    unseen: Floats | float = 0.0
-    """Where that is none: how far the value would move if the unseen outcome were the rule."""
+    unseen: Reach = (0.0, 0.0)
+    """Where that is none: how far the value could fall and rise if the unseen outcome were the rule."""
     limits: tuple[float, float] = (-math.inf, math.inf)
     denominator: Floats | None = None
     """For a plain ratio, each block's share of the denominator, centred."""
     warp: Callable[[Floats], Floats] | None = None
     """Maps a first-order change in the value to the value that it really gives."""
+    of_squares: bool = False
+    """Whether it rests on a variance, whose terms have a long tail even when the values have none."""
+
+
+def joint_reach(terms: Iterable[tuple[Any, Linear]]) -> Reach:
+    """That of a sum of slopes times values. Two unseen events never cancel."""
+    moves = [(slope * one.unseen[0], slope * one.unseen[1]) for slope, one in terms]
+    return sum(np.minimum(*move) for move in moves), sum(np.maximum(*move) for move in moves)
 
 
 # Each operation: its value, and its partial derivatives given the operands and that value.
@@ -69,5 +79,6 @@ def combine(node: Node, read_leaf: Callable[[Any], Linear]) -> Linear:
             value,
             np.sum([slope * ones * operand.influence for slope, operand in varying], axis=0),
             events=np.min([ones * operand.events for _, operand in varying], axis=0),
-            unseen=np.sum([slope * ones * operand.unseen for slope, operand in varying], axis=0),
+            unseen=joint_reach(varying),
+            of_squares=any(operand.of_squares for _, operand in varying),
         )

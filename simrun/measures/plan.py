@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.measures.aggregates import Aggregate, aggregates_in, clock_of, rewritten
+from simrun.measures.aggregates import Aggregate, aggregates_in, clock_of, has_gradient, rewritten
 from simrun.measures.columns import DURATION, TICK, Chunk, Column, ConditionalLaw
 from simrun.measures.linear import Linear, combine
 from simrun.measures.periods import ByPeriod
@@ -17,6 +17,7 @@ from simrun.measures.quantiles import Quantile, choose_knots
 from simrun.measures.readers import Ratio, Reader, Variance
 from simrun.measures.syntax import Name, Node, Number, call, names_in
 from simrun.measures.terms import OBSERVATIONS, Cumulative, LookAhead, Sum, Terms
+from simrun.measures.views import View
 
 ATOM_SUFFIX = ".atom"
 Laws = Mapping[str, ConditionalLaw]
@@ -57,7 +58,7 @@ def needs_pilot(measure: Node, laws: Laws) -> bool:
     return any(
         part.kind == "quantile"
         or (part.is_curve and part.at is None)
-        or (part.kind == "density" and not _law_for(part, laws))
+        or (part.kind == "density" and (has_gradient(measure) or not _law_for(part, laws)))
         for part in aggregates_in(measure)
     )
 
@@ -75,7 +76,9 @@ def with_grid(measure: Node, columns: Mapping[str, Column], pilot: list[Chunk]) 
 class Planner:
     """Builds a plan. `growth` is how many times longer than the pilot the run is likely to be."""
 
-    def __init__(self, columns: Mapping[str, Column], laws: Laws, pilot: list[Chunk], growth: float) -> None:
+    def __init__(
+        self, columns: Mapping[str, Column], laws: Mapping[View, Laws], pilot: list[Chunk], growth: float
+    ) -> None:
         self._columns, self._laws, self._pilot, self._growth = columns, laws, pilot, growth
         self._terms = Terms()
         self._measures: list[Measure] = []
@@ -84,7 +87,8 @@ class Planner:
     def add(self, name: str, meaning: Node, recipe: Node, uses_pilot: bool) -> None:
         """`recipe` is how the measure is to be estimated, which a technique may have changed."""
         curves = [part for part in aggregates_in(meaning) if part.is_curve]
-        label = ", ".join(dict.fromkeys(filter(None, map(self._label, curves))))
+        labels = (self._label(part) for part in aggregates_in(recipe) if curves and part.is_curve)
+        label = ", ".join(dict.fromkeys(filter(None, labels)))
         tree = rewritten(recipe, self._reader)
         self._measures.append(Measure(name, meaning, tree, curves[0].at if curves else None, label, uses_pilot))
         if isinstance(meaning, Aggregate) and label == "histogram":
@@ -97,7 +101,13 @@ class Planner:
         return Plan(self._terms, tuple(self._measures), tuple(self._controls))
 
     def _label(self, curve: Aggregate) -> str:
-        return "look-ahead" if _law_for(curve, self._laws) else "histogram" if curve.kind == "density" else ""
+        return (
+            "look-ahead"
+            if _law_for(curve, self._laws.get(curve.view, {}))
+            else "histogram"
+            if curve.kind == "density"
+            else ""
+        )
 
     def _add_atoms(self, name: str, density: Aggregate) -> None:
         atoms = Sample.of(density, self._pilot).atoms(density.column(self._columns))
@@ -115,8 +125,8 @@ class Planner:
             return self._curve(aggregate, column)
         if aggregate.kind == "quantile":
             sample, p = Sample.of(aggregate, self._pilot), aggregate.p or 0.5
-            knots = choose_knots(sample, column, p)
-            return Quantile(self._cumulative(aggregate, knots), knots, p, sample.is_whole() and column.discrete)
+            knots, counts = choose_knots(sample, column, p), column.discrete or np.unique(sample.values).size > 2
+            return Quantile(self._cumulative(aggregate, knots), knots, p, sample.is_whole() and counts)
         if aggregate.kind == "var":
             # Centring keeps the digits of a small variance around a large mean.
             centred = call("-", aggregate.argument, Number(float(Sample.of(aggregate, self._pilot).quantile(0.5))))
@@ -163,7 +173,7 @@ class Planner:
     def _curve(self, curve: Aggregate, column: Column) -> Reader:
         points, (low, high) = np.array(curve.at), column.support
         limits = (0, 1) if curve.kind == "cdf" else (0, math.inf)
-        if law := _law_for(curve, self._laws):
+        if law := _law_for(curve, self._laws.get(curve.view, {})):
             tally = LookAhead(
                 curve.table, curve.argument, curve.given, curve.view, law=law, kind=curve.kind, points=tuple(points)
             )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.measures.linear import Linear
+from simrun.measures.linear import Linear, Reach
 from simrun.measures.syntax import Node
 from simrun.measures.terms import OBSERVATIONS
 
@@ -50,17 +50,17 @@ class Ratio(Reader):
         above, below = self._numerator(blocks), blocks[:, np.atleast_1d(self.denominator)]
         influence = self.scale * _without_rounding_noise(above - ratio * below, above) / whole
         shares = below / whole - blocks[:, OBSERVATIONS, None] / totals[OBSERVATIONS]
-        events, unseen = self._events(value, above, below) if np.any(self.of_events) else (math.inf, 0.0)
+        events, unseen = self._events(value, above, below) if np.any(self.of_events) else (math.inf, (0.0, 0.0))
         return Linear(value, influence, events, unseen, self.limits, shares)
 
-    def _events(self, value: Floats, above: Floats, below: Floats) -> tuple[Floats, Floats]:
+    def _events(self, value: Floats, above: Floats, below: Floats) -> tuple[Floats, Reach]:
         seen = np.count_nonzero(above, axis=0)
         is_probability = self.limits == (0, 1)
         avoided = np.count_nonzero(above < below * (1 - 1e-12), axis=0) if is_probability else math.inf
         # A count or a density has no natural ceiling; its peak, or else one, stands in.
         reach = 1.0 if is_probability else float(np.max(np.nan_to_num(value))) or 1.0
-        unseen = reach * ((seen == 0).astype(float) - (avoided == 0))
-        return np.where(self.of_events, np.minimum(seen, avoided), math.inf), unseen * self.of_events
+        unseen = -reach * (avoided == 0) * self.of_events, reach * (seen == 0) * self.of_events
+        return np.where(self.of_events, np.minimum(seen, avoided), math.inf), unseen
 
 
 @dataclass(frozen=True)
@@ -78,4 +78,4 @@ class Variance(Reader):
             return Linear(value)
         x, weight, x2 = (blocks[:, column, None] for column in (self.first, self.first + 1, self.second))
         residuals = x2 - square * weight - 2 * mean * (x - mean * weight)
-        return Linear(value, _without_rounding_noise(residuals, x2) / whole, limits=(0, math.inf))
+        return Linear(value, _without_rounding_noise(residuals, x2) / whole, limits=(0, math.inf), of_squares=True)

@@ -12,6 +12,7 @@ from simrun.core.config import Text
 from simrun.core.errors import InputError, Problems, brief
 from simrun.estimators.base import Warmup
 from simrun.inputs.data_files import TableOptions
+from simrun.inputs.tables import dates
 from simrun.inputs.tables.table import TableFile
 from simrun.measures.syntax import names_in, parse, quoted
 from simrun.models.recorded import Recorded
@@ -63,7 +64,11 @@ def read_record(request: Request) -> tuple[Request, Recorded]:
         found = [name for name in table.names if _REPLICATION_NAME.fullmatch(name)]
         request = request.model_copy(update={"replication": found[0] if len(found) == 1 else None})
     clock = request.weight or request.time
-    numbers = table.read([*names, *filter(None, [clock])])
+    stamped = request.time if request.time and any(map(dates.is_date, table.sample(request.time))) else None
+    numbers = table.read([name for name in (*names, clock) if name and (name != stamped or name in names)])
+    if stamped:
+        days, seconds = table.read_moments(stamped, None, None)
+        numbers[stamped] = days * dates.DAY + seconds
     rows = len(numbers[names[0]])
     if not rows:
         raise InputError(f"{request.file}: there are no rows of data under the heading")

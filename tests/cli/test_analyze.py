@@ -67,3 +67,11 @@ def test_refusals(analyze, options, cause):
     reply = analyze({"t": [0, 2, 1], "x": [1, 2, 3]}, *options)
     assert reply.status == 2
     assert cause in reply.err
+
+
+def test_timestamps_weigh_the_rows_and_a_quantile_of_counts_is_a_count(simrun, tmp_path):
+    rows = (f"2026-01-05 {hour:02}:{minute:02},{n}" for hour in range(24) for minute, n in ((0, 2), (10, 9), (15, 5)))
+    (tmp_path / "n.csv").write_text("\n".join(["time,n", *rows, "2026-01-06 00:00,0"]))
+    options = ["--time", "time", "--warmup", 0, "-m", "mean(n)", "-m", "quantile(n, 0.5)", "--json"]
+    found = simrun("analyze", "n.csv", *options).json["estimates"]
+    assert [row["estimate"] for row in found] == pytest.approx([290 / 60, 5])

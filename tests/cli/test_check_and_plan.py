@@ -54,3 +54,10 @@ def test_plan_predicts_the_run_that_the_known_variance_needs(simrun):
     assert abs(math.log(forecast["steps"] / needed)) < Z * math.sqrt(2 / 58)
     assert forecast["heavy_traffic_steps"] == pytest.approx(400 * (1.96 / 0.02) ** 2, rel=1e-3)
     assert "heavy traffic" in simrun("plan", "spec.yaml", "--seconds", "0.1").out
+
+
+def test_the_plan_is_for_the_specs_own_rare_event_method(simrun):
+    spec = {"model": mm1(0.5), "measures": ["prob(wait > 40)"], "estimators": "importance_sampling"}
+    assert (
+        5000 < simrun("plan", "spec.yaml", "--seconds", 0.2, "--json", spec=spec).json["plan"][0]["replications"] < 1e5
+    )

@@ -118,7 +118,11 @@ def enter(system: System, tape: Tape, number: np.uint32) -> None:
         start_service(system, station, number, now)
         return
     head = np.uint32(station.line + visit.level)
-    link_after(jobs, head if station.discipline == LIFO else jobs[head].previous, number)
+    before = head if station.discipline == LIFO else jobs[head].previous
+    # Those who were interrupted keep the first turns.
+    while jobs[before].next != head and not np.isnan(jobs[jobs[before].next].wait):
+        before = jobs[before].next
+    link_after(jobs, before, number)
     jobs[head].children += 1
     station.waiting += 1
     if patience < np.inf:
