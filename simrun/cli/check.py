@@ -23,14 +23,14 @@ def check(
     Example: simrun check configs/ambulance_fleet.yaml
     """
     from simrun.experiment.stability import judge_stability
-    from simrun.output.console import open_console, visible
+    from simrun.output.console import open_console, stdout_kept_clean, visible
     from simrun.output.stability import show_stability
     from simrun.spec.code import code_in
     from simrun.spec.loader import load_spec, read_document
 
     console, problems, found = open_console(), Problems(), []
     for path in specs:
-        with problems.at():
+        with problems.at(), stdout_kept_clean():
             code = code_in(read_document(path, settings or []), path)
             found.append((path, code, None if code and not run_code else load_spec(path, settings or [])))
     problems.raise_any()

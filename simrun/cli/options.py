@@ -36,11 +36,12 @@ Decimal = Annotated[str | None, text_option("MARK", "point or comma, where the f
 
 def load_specs(paths: list[Path], settings: list[str] | None) -> list["Spec"]:
     """All the specs, or the faults of them all."""
+    from simrun.output.console import stdout_kept_clean
     from simrun.spec.loader import load_spec
 
     specs, problems = [], Problems()
     for path in paths:
-        with problems.at():
+        with problems.at(), stdout_kept_clean():
             specs.append(load_spec(path, settings or []))
     problems.raise_any()
     return specs

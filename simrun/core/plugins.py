@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from simrun.core.config import Config, read_typed
 from simrun.core.errors import InputError
-from simrun.core.user_files import load_module
+from simrun.core.user_code import load_module
 
 Kind = Literal["model", "estimator"]
 _from_files: ContextVar[tuple[type[Config], ...]] = ContextVar("plugins from files", default=())

@@ -66,3 +66,11 @@ def converted(text: str) -> float:
 
 def without_units(expression: str) -> str:
     return _IN_EXPRESSION.sub(lambda found: repr(converted(found[1])) if found[1] else found[0], expression)
+
+
+def on_the_clock(time: float, unit: str | None) -> str:
+    """Like 7:30, if the unit is known."""
+    if unit is None:
+        return f"{time:g}"
+    days, minutes = divmod(round(time * SECONDS[unit] / 60), 1440)
+    return f"{minutes // 60}:{minutes % 60:02}" + (f" +{days}d" if days else "")

@@ -15,7 +15,8 @@ Method = Callable[[int, Linear, Floats], Estimate]
 def difference(base: Outcome, other: Outcome, indexes: tuple[int, int], paired_by: Method | None) -> Estimate:
     """With common random numbers, the variance is that of the difference between the two series of influences."""
     first, second = base.estimates[indexes[0]], other.estimates[indexes[1]]
-    linear = Linear(second.value - first.value, unseen=joint_reach([(1, second.linear), (-1, first.linear)]))
+    with np.errstate(invalid="ignore"):
+        linear = Linear(second.value - first.value, unseen=joint_reach([(1, second.linear), (-1, first.linear)]))
     series = _aligned(base, first, other, second) if paired_by else None
     if paired_by and series is not None:
         estimate = paired_by(max(base.observations, other.observations), linear, series)

@@ -17,6 +17,7 @@ import distributed
 import simrun
 from simrun.core import user_files
 from simrun.core.errors import InputError, RunError
+from simrun.core.user_code import load_module
 from simrun.estimators.job import Answer, Task
 from simrun.experiment.workers import Progress, Workers
 
@@ -51,7 +52,7 @@ class _Shipment(distributed.WorkerPlugin):
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(content)
         for path in self._plugins:
-            user_files.load_module(path)
+            load_module(path)
 
 
 class Cluster(Workers):

@@ -91,7 +91,7 @@ class Workers(Workplace):
                     size = max(min(int(_SECONDS_PER_PARCEL * done / spent), done // (8 * width), _LARGEST_PARCEL), 1)
                     width = self.width()
         except BrokenExecutor:
-            raise RunError("a worker process died; it may have run out of memory") from None
+            raise RunError("a worker process died; it may have run out of memory, or your code crashed it") from None
 
     def _started(self) -> ProcessPoolExecutor:
         if self._pool is None:

@@ -70,7 +70,7 @@ class _Analysis:
 
     def _trend(self) -> tuple[float, float]:
         """Least squares on the log busyness, with its error widened for serial correlation."""
-        x, y = self.weeks - self.weeks.mean(), np.log(self.busyness)
+        x, y = self.weeks - self.weeks.mean(), np.log(np.maximum(self.totals, 0.5) / self.means.sum(axis=1))
         if not x.any():
             return 0.0, 1.0
         slope = float(x @ y / (x @ x))
@@ -121,7 +121,10 @@ class _Analysis:
         errors = np.where(due > 0, self.found.counts / np.maximum(due, 1e-300) - 1, 0)
         covariance = errors.T @ errors / (len(errors) - self.kinds.size)
         # Poisson's own share of that, given the day's total.
-        covariance -= np.diag(np.where(due > 0, 1 / np.maximum(due, 1e-300), 0).mean(axis=0)) - (1 / self.totals).mean()
+        covariance -= (
+            np.diag(np.where(due > 0, 1 / np.maximum(due, 1e-300), 0).mean(axis=0))
+            - (1 / np.maximum(self.totals, 1)).mean()
+        )
         sd, size = np.sqrt(np.clip(covariance.diagonal(), 1e-6, 4)), len(covariance)
         marginals = [{"type": "gamma", "mean": 1, "sd": short(one, 3)} for one in sd]
         found = (

@@ -1,9 +1,10 @@
 """From an export of timestamps, or of counts by period, to a table of days × periods."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -25,6 +26,7 @@ _COUNT_NAME = re.compile(
 )
 # A day with a stretch of nothing where this many were due was not recorded whole.
 _IMPLAUSIBLE_GAP = 25
+_FEW_A_DAY = 7
 _MOST_CELLS = 5e7
 
 
@@ -38,6 +40,13 @@ class ArrivalsRequest(TableOptions):
     model: Annotated[Literal["poisson", "trend", "busyness", "correlated"] | None, AnyCase] = None
     date_order: Annotated[Literal["dmy", "mdy"] | None, AnyCase] = None
     time_unit: Annotated[str, BeforeValidator(unit_name)] = "minute"
+
+    @classmethod
+    def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """A bare period is in the time unit, as it will be in the spec."""
+        if re.fullmatch(r"[\d.]+", period := str(data.get("period"))):
+            return data | {"period": f"{period} {unit_name(data.get('time_unit', 'minute'))}"}
+        return data
 
 
 @dataclass(frozen=True)
@@ -95,7 +104,8 @@ def _clock_column(table: TableFile, date_column: str) -> str | None:
     if any(dates.clock_seconds(dates.split(cell)[1]) for cell in table.sample(date_column)):
         return None
     clocks = (name for name in table.names if any(dates.clock_seconds(cell) is not None for cell in table.sample(name)))
-    return next(clocks, None)
+    hours = (name for name in table.names if name.casefold() in ("hour", "hr", "hour of day"))
+    return next(chain(clocks, hours), None)
 
 
 def _count_column(table: TableFile, date_column: str, days: Floats, clocks: Floats) -> str | None:
@@ -132,17 +142,35 @@ def _listed(days: Floats) -> str:
     return ", ".join(str(dates.as_date(day)) for day in days[:4]) + f" and {days.size - 4} more" * (days.size > 4)
 
 
+def _absent_days(days: Floats, weekdays: Floats) -> Floats:
+    span = np.arange(days[0], days[-1] + 1)
+    return np.setdiff1d(span[np.isin((span + 3) % 7, weekdays)], days)
+
+
+def _with_quiet_days(found: Counts) -> Counts:
+    """Where a day has only a few arrivals, one with none is to be expected."""
+    quiet = _absent_days(found.days, found.weekdays)
+    days, notes = np.union1d(found.days, quiet), list(found.notes)
+    counts = np.zeros((days.size, found.counts.shape[1]))
+    counts[days.searchsorted(found.days)] = found.counts
+    if quiet.size:
+        notes.append(f"Arrivals are so few that days without any count as zero: {_listed(quiet)}.")
+    return replace(found, counts=counts, days=days, notes=notes)
+
+
 def _trimmed(found: Counts) -> Counts:
     """Without the closed hours, and without days that were not recorded whole."""
+    is_sparse = np.median(found.counts.sum(axis=1)) < _FEW_A_DAY
+    found = _with_quiet_days(found) if is_sparse else found
     whole = found.counts.sum(axis=1) > 0
+    whole = np.isin(found.weekdays, found.weekdays[whole]) if is_sparse else whole
     for weekday in range(7):
         alike = found.weekdays == weekday
         rows = alike if alike.sum() >= 3 else np.ones(alike.size, bool)
         whole[alike] &= _longest_gaps(found.counts[rows])[alike[rows]] < _IMPLAUSIBLE_GAP
     if whole.sum() < 3:
         raise InputError(f"a fit needs at least 3 whole days, and there are {whole.sum()}")
-    span = np.arange(found.days[0], found.days[-1] + 1)
-    missing = np.setdiff1d(span[np.isin((span + 3) % 7, found.weekdays[whole])], found.days)
+    missing = _absent_days(found.days, found.weekdays[whole])
     left_out = {"Missing days are left out, not counted as zero": missing}
     left_out["Days with a long empty stretch are left out"] = found.days[~whole]
     notes = found.notes + [f"{text}: {_listed(days)}." for text, days in left_out.items() if days.size]

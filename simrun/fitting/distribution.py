@@ -49,8 +49,9 @@ def fit_distribution(request: DistributionRequest) -> Findings:
     found.fitted = _as_spec(chosen)
     if min(gaps) > allowed:
         advice = "The best is given, but check it against the plot."
-        if as_written and not censored.any():
-            found.fitted, advice = _empirical(request, name), "So the data themselves are resampled."
+        if not censored.any():
+            found.fitted = _empirical(request, name) if as_written else _percentiles(values)
+            advice = f"So the data{' themselves' if as_written else ', as 200 quantiles,'} are resampled."
         found.warnings["no_fit"] = (
             f"None of the families fits: the nearest is {min(gaps):.1%} from the data's distribution. {advice}"
         )
@@ -123,6 +124,14 @@ def _as_spec(fit: Fitted) -> dict[str, Any]:
 def _empirical(request: DistributionRequest, name: str) -> dict[str, Any]:
     options = {key: getattr(request, key) for key in TableOptions.model_fields if getattr(request, key)}
     return {"type": "empirical", "file": str(Path(request.file).resolve()), "column": name} | options
+
+
+def _percentiles(values: Floats) -> dict[str, Any]:
+    """The means of equal shares of the sorted values, which keep the mean."""
+    sums = np.interp(
+        np.linspace(0, values.size, 201), np.arange(values.size + 1), np.append(0, np.sort(values).cumsum())
+    )
+    return {"type": "empirical", "values": short((np.diff(sums) * 200 / values.size).tolist(), 5)}
 
 
 def _rank(found: Findings, fits: list[Fitted], gaps: list[float], allowed: float) -> None:

@@ -61,7 +61,8 @@ def _transformed(names: list[str], values: Floats, transform: str) -> Floats:
     if bad.any():
         first = names[np.argwhere(bad)[0, 1]]
         where = f"{bad.sum()} values are {'zero or ' * (transform == 'log')}negative, the first in {first!r}"
-        raise InputError(f"--transform {transform} cannot be taken: {where}" + ". Try sqrt." * (np.nanmin(values) == 0))
+        advice = " Try sqrt." if np.nanmin(values) == 0 else ""
+        raise InputError(f"--transform {transform} cannot be taken: {where}.{advice}")
     return {"none": np.positive, "sqrt": np.sqrt, "log": np.log}[transform](values)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Set
 
 import numpy as np
 
-from simrun.core.user_files import blaming_user_code
+from simrun.core.user_code import blaming_user_code
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.aggregates import EACH, read_measure
 from simrun.measures.columns import CLOCK, DURATION, STEPS, TICK, TIME, Chunk, Rows

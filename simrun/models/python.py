@@ -11,9 +11,11 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Text, builtin
+from simrun.core.config import Text, as_list, builtin
 from simrun.core.errors import InputError, UserCodeError, unknown
-from simrun.core.user_files import blaming_user_code, load_module, locate
+from simrun.core.user_code import blaming_user_code, load_module
+from simrun.core.user_files import locate
+from simrun.inputs.data_files import DataFile
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.columns import DURATION, STEP, STEPS, TICK, Chunk, Column, Rows, flag
 from simrun.measures.syntax import quoted
@@ -21,6 +23,7 @@ from simrun.models.protocols import Model, Simulation
 
 probe_seed: ContextVar[int] = ContextVar("seed of the calls that find the columns", default=0)
 _PROBED_CALLS, _PROBED_STEPS, _CALLS_AT_ONCE = 2, 200, 64
+_MOST_PROBED_CALLS = 50
 _MARK = "regenerates"
 
 
@@ -47,6 +50,9 @@ class Python(Model):
         description="It is FILE.py:NAME."
     )
     parameters: Annotated[dict[Text, Any], BeforeValidator(builtin)] = Field({}, description="Passed by name.")
+    files: Annotated[list[DataFile] | None, BeforeValidator(as_list)] = Field(
+        None, description="Data files that it reads. They are watched for changes, and sent to a cluster."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -96,14 +102,17 @@ class Python(Model):
 
     @cached_property
     def shapes(self) -> dict[str, bool]:
-        """Whether each column is an array, from the first calls."""
-        streams, shapes = Streams(probe_seed.get()), dict[str, bool]()
-        for number in range(_PROBED_CALLS if self.terminating else 1):
+        """Whether each column is an array, from the first calls. One that had only None is taken to be."""
+        streams, shapes = Streams(probe_seed.get()), dict[str, bool | None]()
+        for number in range(_MOST_PROBED_CALLS if self.terminating else 1):
+            if number >= _PROBED_CALLS and None not in shapes.values():
+                break
             with blaming_user_code(**streams.of_unit(number).address):
                 returned = self.call(self.callable(), streams.of_unit(number))
                 for row in [returned] if self.terminating else islice(returned, _PROBED_STEPS):
-                    shapes |= {name: np.ndim(value) > 0 for name, value in _as_row(row, self.terminating).items()}
-        return shapes
+                    for name, value in _as_row(row, self.terminating).items():
+                        shapes[name] = shapes.get(name) if value is None else np.ndim(value) > 0
+        return {name: is_array is not False for name, is_array in shapes.items()}
 
     def columns(self) -> dict[str, Column]:
         columns = {
@@ -143,10 +152,9 @@ def _numbers(name: str, value: Any, dimensions: int) -> Floats:
         array = np.asarray(value, float)
     except (TypeError, ValueError):
         raise UserCodeError(f"{name!r} must hold numbers, and is {value!r:.80}") from None
+    array = np.atleast_1d(array) if dimensions else array
     if array.ndim != dimensions:
-        raise UserCodeError(
-            f"{name!r} must be {'a flat array' if dimensions else 'a number'} every time, and is {value!r:.80}"
-        )
+        raise UserCodeError(f"{name!r} must be {'flat' if dimensions else 'a number'} every time, and is {value!r:.80}")
     for place in np.flatnonzero(~np.isfinite(array)):
         if (found := np.asarray(value, object).flat[place]) is not None:
             raise UserCodeError(f"{name!r} is {found}, not a finite number; give None for a value that does not exist")

@@ -1,7 +1,10 @@
 """Consoles on which users' text stays text."""
 
+import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 
 from rich import box
 from rich.console import Console
@@ -35,3 +38,18 @@ def plain_table(left: list[str], right: list[str] | None = None) -> Table:
     for heading in right or []:
         table.add_column(visible(heading), justify="right", no_wrap=True)
     return table
+
+
+@contextmanager
+def stdout_kept_clean() -> Iterator[None]:
+    """Whatever a user's code prints, in this process or in its workers, goes to standard error."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)

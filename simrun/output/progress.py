@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from time import monotonic
 
 from simrun.experiment.workers import Progress
-from simrun.output.console import open_console, visible
+from simrun.output.console import open_console, stdout_kept_clean, visible
 
 
 class _Bar(Progress):
@@ -34,9 +34,10 @@ class _Bar(Progress):
 
 @contextmanager
 def progress_bar(wanted: bool) -> Iterator[Progress]:
-    if wanted and open_console(stderr=True).is_terminal:
-        bar = _Bar()
-        with bar.display:
-            yield bar
-    else:
-        yield Progress()
+    with stdout_kept_clean():
+        if wanted and open_console(stderr=True).is_terminal:
+            bar = _Bar()
+            with bar.display:
+                yield bar
+        else:
+            yield Progress()

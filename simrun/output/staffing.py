@@ -4,12 +4,8 @@ from typing import Any
 
 from rich.console import Console
 
-from simrun.core.units import SECONDS
+from simrun.core.units import on_the_clock
 from simrun.output.console import plain_table, visible
-
-
-def _when(time: float, unit: str | None) -> str:
-    return "{}:{:02}".format(*divmod(round(time * SECONDS[unit] / 60), 60)) if unit else f"{time:g}"
 
 
 def _level(service: dict[str, Any], target: float | None) -> str:
@@ -31,7 +27,7 @@ def show_staffing(found: dict[str, Any], console: Console) -> None:
     people = [{(one["name"], one["start"]): one["people"] for one in plan["shifts"]} for plan in plans.values()]
     shifts = plain_table(["shift"], ["start", *plans])
     for name, start in sorted({key for own in people for key in own}):
-        shifts.add_row(visible(name), _when(start, unit), *(str(own.get((name, start), 0)) for own in people))
+        shifts.add_row(visible(name), on_the_clock(start, unit), *(str(own.get((name, start), 0)) for own in people))
     shifts.add_row("cost", "", *(f"{plan['cost']:,.10g}" for plan in plans.values()), style="bold")
     periods = plain_table(["from"], [heading for name in plans for heading in (name, "served well")])
     for k in range(len(found["plan"]["service_by_period"])):
@@ -40,7 +36,7 @@ def show_staffing(found: dict[str, Any], console: Console) -> None:
             for plan in plans.values()
             for cell in (str(plan["servers"]["counts"][k]), _level(plan["service_by_period"][k], target))
         )
-        periods.add_row(_when(found["opens"] + k * found["plan"]["servers"]["period"], unit), *cells)
+        periods.add_row(on_the_clock(found["opens"] + k * found["plan"]["servers"]["period"], unit), *cells)
     periods.add_row(
         "day", *(cell for plan in plans.values() for cell in ("", _level(plan["service"], target))), style="bold"
     )

@@ -13,13 +13,13 @@ import pytest
 from tests.support import assert_covers, launch, mm1, numbers, run, wait_until
 
 MODEL = """
-import os, time
-from helper import draw
+import os, pathlib, time
 
 def day(rng, log):
     open(os.path.join(log, str(os.getpid())), "w").close()
     time.sleep(0.004)
-    return {"x": draw(rng)}
+    from helper import draw
+    return {"x": draw(rng) + int(pathlib.Path(__file__).with_name("offset.txt").read_text())}
 """
 WORKER = "import simrun; simrun.__version__ += {!r}; from distributed.cli.dask_worker import main; main()"
 
@@ -45,15 +45,24 @@ def test_files_are_shipped_and_a_killed_worker_changes_nothing(simrun, tmp_path)
     (tmp_path / "model.py").write_text(MODEL)
     (tmp_path / "helper.py").write_text("def draw(rng): return rng.random()")
     model = {"type": "python", "function": "model.py:day", "parameters": {"log": str(tmp_path)}}
-    spec = {"model": model, "estimators": {"type": "auto", "replications": 1000}}
+    (tmp_path / "offset.txt").write_text("3")
+    spec = {"model": model | {"files": "offset.txt"}, "estimators": {"type": "auto", "replications": 1000}}
     alone = simrun("run", "spec.yaml", "--workers", 1, "--json", spec=spec).json
     with cluster(tmp_path) as (address, workers):
         process = launch(tmp_path, "run", "spec.yaml", "--cluster", address, "--json")
         wait_until((tmp_path / str(workers[0].pid)).exists, process)
         workers[0].kill()
-        for name in ("model.py", "helper.py"):
+        for name in ("model.py", "helper.py", "offset.txt"):
             os.remove(tmp_path / name)
         out, err = process.communicate()
+        # The worker that is left must not keep the old files.
+        for name, text in (("model.py", MODEL), ("helper.py", "def draw(rng): return 10"), ("offset.txt", "5")):
+            (tmp_path / name).write_text(text)
+        options = ["--cluster", address, "--json", "--set", "estimators.replications=10"]
+        assert (
+            json.loads(launch(tmp_path, "run", "spec.yaml", *options).communicate()[0])["estimates"][0]["estimate"]
+            == 15
+        )
     assert process.returncode == 0, err
     assert numbers(json.loads(out)) == numbers(alone)
     assert (tmp_path / str(workers[1].pid)).exists()

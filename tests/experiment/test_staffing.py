@@ -45,3 +45,8 @@ def test_an_unreachable_target_names_the_period(simrun):
     for message, case in cases.items():
         reply = simrun("staff", "spec.yaml", spec=case)
         assert reply.status == 2 and message in reply.err, reply.err
+
+
+def test_a_night_runs_past_midnight(simrun):
+    night = spec(opens="23:00", shifts=[SHIFTS[0] | {"start": ["23:00", "0:00"]}]) | {"time_unit": "minute"}
+    assert "period 3, from 1:00 +1d to 2:00 +1d: no shift" in simrun("staff", "spec.yaml", spec=night).err

@@ -131,3 +131,26 @@ def test_a_spreadsheets_serial_dates(simrun):
     clean = simrun("fit", "arrivals", "d.csv", "--json").json
     write("when", [(one - datetime(1899, 12, 30)) / timedelta(days=1) for one in stamps()])
     assert simrun("fit", "arrivals", "d.csv", "--column", "when", "--json").json == clean
+
+
+def test_counts_by_date_and_hour_and_a_bare_period(simrun):
+    write("date,hour,calls", ((f"2026-03-{day:02}", hour, 60 * hour) for day in range(2, 7) for hour in (8, 9, 10, 11)))
+    hourly, longer = (simrun("fit", "arrivals", "d.csv", "--json", *more).json for more in ([], ["--period", 120]))
+    assert [one["fitted"]["arrivals"]["rates"] for one in (hourly, longer)] == [[8, 9, 10, 11], [8.5, 10.5]]
+
+
+def test_quiet_days_count_in_a_sparse_log(simrun):
+    write("when", [MONDAY + timedelta(days=day) for day in range(0, 61, 2)])
+    rates = simrun("fit", "arrivals", "d.csv", "--period", "1h", "--json").json["fitted"]["arrivals"]["rates"]
+    assert rates == pytest.approx([31 / 61 / 60], rel=1e-4)
+
+
+def test_clock_durations_that_fit_nothing_are_resampled(simrun):
+    write("x", [f"0:{minute:02}:{k % 60:02}" for k in range(120) for minute in (2, 20)])
+    values = simrun("fit", "distribution", "d.csv", "--json").json["fitted"]["values"]
+    assert np.mean(values) == pytest.approx(11 + 29.5 / 60, rel=1e-4)
+
+
+def test_a_transform_that_cannot_be_taken(simrun):
+    write("x", [k * k % 7 for k in range(100)])
+    assert "Try sqrt" in simrun("fit", "series", "d.csv", "--transform", "log").err

@@ -6,7 +6,7 @@ import shlex
 
 import pytest
 
-from tests.support import ROOT, assert_agrees, assert_covers, exponential, mm1, poisson, refusal, row, run
+from tests.support import ROOT, assert_agrees, assert_covers, exponential, launch, mm1, poisson, refusal, row, run
 
 CODE = """
 import os
@@ -117,3 +117,29 @@ def test_the_shipped_examples_agree_with_the_built_in_queue(peer):
     queue = {"type": "queue", "arrivals": poisson(3), "service": exponential(0.2), "horizon": 8}
     built_in = row(queue, "mean(wait)", replications=100_000)
     assert_agrees(row(model, "mean(wait)", replications=1500), built_in.estimate, built_in.std_error, within=0.15)
+
+
+def test_each_spec_gets_its_own_neighbours_as_they_are_now(simrun, tmp_path):
+    for folder, value in (("a", 1), ("b", 2)):
+        (tmp_path / folder / "lib").mkdir(parents=True)
+        (tmp_path / folder / "lib/deep.py").write_text(f"K = {value}")
+        (tmp_path / folder / "helper.py").write_text("from lib.deep import K")
+        (tmp_path / folder / "m.py").write_text("def f(rng):\n    import helper\n    return {'x': helper.K}")
+        (tmp_path / folder / f"{folder}.yaml").write_text("model: {type: python, function: 'm.py:f'}")
+    for second in (2, 30):
+        (tmp_path / "b/lib/deep.py").write_text(f"K = {second}")
+        assert simrun("run", "a/a.yaml", "b/b.yaml").status == 0
+        results = [json.loads((tmp_path / f"results/{name}/result.json").read_text()) for name in "ab"]
+        assert [one["estimates"][0]["estimate"] for one in results] == [1, second]
+    assert str(tmp_path / "b/lib/deep.py") in results[1]["provenance"]["data_files"]
+
+
+def test_prints_stay_out_of_the_json_and_an_array_may_be_none(tmp_path):
+    code = (
+        "import os\ndef f(rng):\n print(1); os.write(1, b'2')\n return {'w': [1, 2] if rng.random() < 0.01 else None}"
+    )
+    (tmp_path / "m.py").write_text(code)
+    spec = {"model": {"type": "python", "function": "m.py:f"}, "estimators": {"type": "auto", "replications": 2000}}
+    (tmp_path / "spec.yaml").write_text(json.dumps(spec))
+    out, _ = launch(tmp_path, "run", "spec.yaml", "--json", "--workers", 2).communicate()
+    assert json.loads(out)["estimates"][0]["estimate"] == 1.5

@@ -7,6 +7,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.core.errors import InputError
+from simrun.core.units import SECONDS
 from simrun.spec.staffing import Staffing
 
 _SOLVER = {"time_limit": 20.0, "mip_rel_gap": 1e-4}
@@ -26,10 +27,12 @@ class Roster:
     limits: Floats
 
     @classmethod
-    def of(cls, staffing: Staffing, period: float, periods: int) -> "Roster":
+    def of(cls, staffing: Staffing, period: float, periods: int, unit: str | None) -> "Roster":
         columns, owners, starts = [], [], []
         for number, shift in enumerate(staffing.shifts):
             for start in shift.start:
+                if unit and start + shift.length <= staffing.opens:
+                    start += SECONDS["day"] / SECONDS[unit]  # It is after midnight.
                 stretches = [(start, shift.length), *((start + pause.after, pause.length) for pause in shift.breaks)]
                 edges = (np.array([(begin, begin + length) for begin, length in stretches]) - staffing.opens) / period
                 if not np.allclose(edges, np.round(edges), atol=1e-6):

@@ -8,6 +8,7 @@ import numpy as np
 
 from simrun.core.arrays import Flags, Floats, Ints
 from simrun.core.errors import InputError
+from simrun.core.units import on_the_clock
 from simrun.experiment.result import finite
 from simrun.experiment.staffing.day import Day, Service
 from simrun.experiment.staffing.roster import Roster
@@ -25,10 +26,12 @@ class _Search:
     day: Day
     roster: Roster
     staffing: Staffing
+    unit: str | None
 
     def _when(self, period: int) -> str:
         start = self.staffing.opens + period * self.day.period
-        return f"period {period + 1}, from {start:g} to {start + self.day.period:g}"
+        start_text, end_text = (on_the_clock(time, self.unit) for time in (start, start + self.day.period))
+        return f"period {period + 1}, from {start_text} to {end_text}"
 
     def _unreachable(self, period: int, cause: str) -> InputError:
         return InputError(f"is unreachable in {self._when(period)}: {cause}", "staffing", "target")
@@ -156,7 +159,8 @@ def staff(spec: Spec, workers: Workers) -> dict[str, Any]:
     day = Day(spec, staffing, workers)
     if not day.calls.any():
         raise InputError("no calls come in the day", "model", "arrivals")
-    search, confirmed = _Search(day, Roster.of(staffing, day.period, day.periods), staffing), None
+    unit = spec.settings.time_unit
+    search, confirmed = _Search(day, Roster.of(staffing, day.period, day.periods, unit), staffing, unit), None
     textbook: Ints | None
     if staffing.budget or not staffing.target:
         people = search.best(staffing.budget or 0)

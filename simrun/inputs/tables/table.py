@@ -68,11 +68,13 @@ class TableFile:
         return [text for row in rows[:SAMPLE_ROWS] if (text := str(row[position]).strip())]
 
     def read_moments(self, name: str, clock: str | None, order: str | None) -> tuple[Floats, Floats]:
-        """Days since 1970 and seconds since midnight, NaN where the date is empty. `clock` names a column of times."""
+        """Days since 1970 and seconds since midnight, NaN where the date is empty. `clock` is of times or hours."""
         if not clock and (sample := self.sample(name)) and all(map(dates.SERIAL.fullmatch, sample)):
             return dates.from_serial(self.read([name])[name])
         lines, texts = self.read_texts([name, *filter(None, [clock])])
         rows, found = [row for row, text in enumerate(texts[name]) if text], np.full((2, len(lines)), np.nan)
+        if clock:
+            texts[clock] = [f"{text}:00" if text.isdecimal() and len(text) < 3 else text for text in texts[clock]]
         days, times = (
             [dates.split(texts[column][row])[part] for row in rows] for part, column in enumerate((name, clock or name))
         )
@@ -182,6 +184,7 @@ class _Numbers:
             line, cell = self._failure
             readable = any(read_cell(cell, other) is not None for other in ".,")
             cause = "uses another decimal mark than the column" if readable else "is not a finite number"
+            cause += "; only `fit distribution` reads durations, written h:mm:ss" if ":" in str(cell) else ""
             raise self._table._error(line, f"{brief(cell)} in column {self._name!r} {cause}")
 
     def finish(self) -> Floats:

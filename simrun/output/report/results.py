@@ -50,7 +50,8 @@ def _first(items: dict[Any, Any], count: int = _MOST_PANELS) -> dict[Any, Any]:
 
 def _interval(row: dict[str, Any]) -> list[str]:
     estimate, lower, upper, truth = rounded(row["estimate"], row["lower"], row["upper"], row.get("truth"))
-    return [estimate, f"{lower} to {upper}", "" if row.get("truth") is None else truth]
+    interval = "none" if row["lower"] is None and row["upper"] is None else f"{lower} to {upper}"
+    return [estimate, "! " * bool(row.get("warnings")) + interval, "" if row.get("truth") is None else truth]
 
 
 class _Report:
@@ -98,7 +99,7 @@ class _Report:
                 "good" if chosen["decided"] else "warning",
             )
         if warned := self._listed([row for row in self._rows if row["warnings"]]):
-            page.add("p", f"Read the warnings below before relying on {warned}.", "warning")
+            page.add("p", f"Read the warnings below before relying on {warned}, marked !", "warning")
         if checks and all(check.passed for check in checks):
             page.add("p", f"All {len(checks)} expectations were met.", "good")
         for check in [check for check in checks if not check.passed][:_MOST_ROWS]:
@@ -188,6 +189,8 @@ class _Report:
             for name, own in _first(grouped(rows, lambda row: row["measure"])).items()
         }
         if found:
+            if len(set(map(line_of, rows))) > _MOST_LINES or len({row["measure"] for row in rows}) > _MOST_PANELS:
+                caption += " Only the first are drawn; estimates.csv has them all."
             self.page.add("h2", title)
             self.page.figure(kind, figures.panels(found, draw, 3.2 if len(found) == 1 else 2.7), caption)
 
