@@ -26,7 +26,8 @@ def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "NUMBA_DEBUG_CACHE": "1"}
-        logs = [subprocess.check_output(command(folder, spec(1e4)), env=environment, text=True) for _ in range(2)]
+        options = {"env": environment, "text": True, "stderr": subprocess.STDOUT}
+        logs = [subprocess.check_output(command(folder, spec(1e4)), **options) for _ in range(2)]
         yield Figure("functions compiled on a first start", logs[0].count("data saved"), least=1)
         yield Figure("functions compiled on a second start", logs[1].count("data saved"), most=0)
         subprocess.check_call(command(folder, spec(1e4)))

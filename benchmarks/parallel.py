@@ -2,11 +2,15 @@
 
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from time import perf_counter
+from unittest.mock import patch
 
 from benchmarks.harness import Figure, command, mm1, seconds
+from simrun.experiment.checkpoints import Journal, Keeper
 from simrun.experiment.runner import run_spec
 from simrun.spec.loader import read_spec
 from simrun.spec.yaml_reader import Document
@@ -17,9 +21,24 @@ def study(steps: float, trials: int) -> dict:
     return spec | ({"coverage": {"trials": trials}} if trials else {})
 
 
-def run_saving(data: dict, saves: bool) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        run_spec(read_spec(Document(data, ""), Path(), "benchmark"), 1, checkpoints=Path(folder) if saves else None)
+def checkpoint_share(data: dict) -> float:
+    """Timed from inside one run, since two runs differ by far more than checkpoints cost."""
+    spent = []
+
+    def timed(method: Callable) -> Callable:
+        def call(*arguments):
+            started = perf_counter()
+            method(*arguments)
+            spent.append(perf_counter() - started)
+
+        return call
+
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as patches:
+        for owner, name in ((Keeper, "watch"), (Keeper, "report"), (Keeper, "close"), (Journal, "add")):
+            patches.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
+        spec, started = read_spec(Document(data, ""), Path(), "benchmark"), perf_counter()
+        run_spec(spec, 1, checkpoints=Path(folder))
+        return sum(spent) / (perf_counter() - started)
 
 
 def measure() -> Iterator[Figure]:
@@ -35,6 +54,5 @@ def measure() -> Iterator[Figure]:
         cluster = whole(3500, "--workers", "2", "--cluster", "local")
         times = seconds({"workers": pool, "cluster": cluster}, 3)
         yield Figure("a local cluster's time over local workers'", times["cluster"] / times["workers"], most=1.2)
-    for name, spec in {"one long run": study(1.5e8, 0), "a coverage study": study(1e5, 600)}.items():
-        times = seconds({"saved": partial(run_saving, spec, True), "unsaved": partial(run_saving, spec, False)}, 15)
-        yield Figure(f"{name}: time with checkpoints over that without", times["saved"] / times["unsaved"], most=1.02)
+    for name, spec in {"one long run": study(3e8, 0), "a coverage study": study(1e5, 1200)}.items():
+        yield Figure(f"{name}: share of the time in checkpoints", checkpoint_share(spec), most=0.02)
