@@ -44,6 +44,13 @@ def test_each_kind_of_figure(simrun, tmp_path, name, figures):
     assert kinds(tmp_path / "results" / name / "figures") >= figures
 
 
+def test_a_single_point_is_listed_and_not_drawn_as_a_curve(simrun, tmp_path):
+    spec = {"model": mm1(0.5), "measures": {"soon": "cdf(wait, at=[2])"}, "estimators": {"type": "exact"}}
+    assert simrun("run", "spec.yaml", "--report", spec=spec).status == 0
+    assert "curves" not in kinds(tmp_path / "results/spec/figures")
+    assert "0.816" in (tmp_path / "results/spec/report.html").read_text()  # 1 − 0.5 / e
+
+
 @pytest.mark.parametrize("command", [["arrivals"], ["distribution", "-c", "talk"], ["series", "-c", "wait"]])
 def test_the_diagnostics_of_a_fit(simrun, tmp_path, command):
     assert simrun("fit", *command, ROOT / "configs/data/synthetic_calls.csv", "--report", "fit.html").status == 0

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shlex
 from collections.abc import Callable
 from contextlib import suppress
@@ -196,7 +197,7 @@ class _Report:
 
     def _curves(self) -> None:
         points = [row for row in self._rows if row["at"] is not None]
-        timed = {name for name, text in self._spec["measures"].items() if "every" in str(text)}
+        timed = {name for name, text in self._spec["measures"].items() if re.search(r"\bevery\s*=", str(text))}
         rows = [row for row in points if row["measure"] in timed]
         hours = SECONDS.get(self._spec.get("time_unit"), 0) / 3600
         hours *= 2 <= hours * max((row["at"] for row in rows), default=0) <= 200
@@ -204,8 +205,11 @@ class _Report:
         self._lines("By time of day", rows, self._name, draw, "periods", "Each period's value, with its interval.")
         rows = [row for row in points if row["measure"] not in timed]
         caption = "The band is the interval at each point. A dashed line is the exact curve."
-        self._lines("Distributions", rows, self._name, partial(figures.curves, x_label="value"), "curves", caption)
         curves = grouped(rows, lambda row: (row["measure"], self._name(row))).items()
+        drawn = [row for _, own in curves if len(own) > 1 for row in own]
+        self._lines("Distributions", drawn, self._name, partial(figures.curves, x_label="value"), "curves", caption)
+        if rows and not drawn:
+            self.page.add("h2", "Distributions")
         short = ((names, row) for names, own in curves if len(own) <= MOST_POINTS_LISTED for row in own)
         if lines := [[*names, f"{row['at']:g}", *_interval(row)] for names, row in short]:
             headings = ["measure", ", ".join(self._varying), "at", "estimate", f"{self._level} interval", "known value"]
