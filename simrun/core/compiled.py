@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Wrappers for Python would take longer to compile than the helpers themselves.
@@ -101,6 +102,18 @@ def inlined(function: Function) -> Function:
 def outlined(function: Function) -> Function:
     """Compile a helper that is called seldom, and so is worth no copy in each caller."""
     return cast(Function, numba.njit(**_HELPER)(function))
+
+
+@intrinsic
+def either(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if condition else otherwise`, for a condition that cannot be guessed: it compiles to no branch."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        selection = builder.select(*arguments)
+        selection.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return selection
+
+    return otherwise(numba.boolean, otherwise, otherwise), emit
 
 
 def vector_kernel(function: Function) -> Function:

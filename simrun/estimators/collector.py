@@ -121,7 +121,7 @@ class Collector:
             terms.weigh(sums)
             sums = np.add.reduceat(sums, np.append(0, ends[:-1]))
         if taken:
-            self._add(sums, np.diff(ends, prepend=0) if ends.size > 1 else taken, taken)
+            self._add(sums, ends - np.concatenate(([0], ends[:-1])) if ends.size > 1 else taken, taken)
 
     def _add(self, sums: Floats, sizes: Ints | int, taken: int) -> None:
         if self._job.antithetic:

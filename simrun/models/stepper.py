@@ -127,7 +127,7 @@ class Stepper(ABC):
     def _refill(self, ticks: int) -> None:
         """Top up each buffer that is half read. Buffers start small, since many runs are short."""
         tape, count = self.tape, len(self._feeds)
-        held, most = tape.values.shape[1], int(np.clip(2**19 // max(count, 1), 1024, CHUNK))
+        held, most = tape.values.shape[1], min(max(2**19 // max(count, 1), 1024), CHUNK)
         size = min(max(held, ticks + 16 * MARGIN, int(self.run[0]["events"])), most)
         size = size if size >= min(2 * held, most) else held
         low = range(count) if size > held else np.flatnonzero(2 * tape.cursor > size).tolist()

@@ -9,7 +9,7 @@ import numpy as np
 from simrun.inputs.feeds import GapFeed
 from simrun.inputs.streams import Invertible
 from simrun.models.stations import state_kernel as state
-from simrun.models.stations.calendar_kernel import ENTRY
+from simrun.models.stations.calendar_kernel import ENTRY, VACANT
 from simrun.models.stations.layout import Layout
 from simrun.models.stations.routing import Fork, ShortestQueue
 from simrun.models.stations.slopes_kernel import SLOPES
@@ -24,7 +24,7 @@ def with_room(system: state.System, size: int) -> state.System:
     """The system with room for this many jobs."""
     grown = {
         "jobs": np.zeros(size, state.JOB),
-        "heap": np.zeros(size + 1, ENTRY),
+        "calendar": np.full(2 << size.bit_length(), np.array((VACANT, 0, 0), ENTRY)),
         "agenda": np.zeros(3 * size, np.int64),
     }
     grown["slopes"] = np.zeros((size, system.slopes.shape[1]))

@@ -1,48 +1,42 @@
 """The engine's two containers: a calendar of timers, and circular lists of jobs.
 
 Each job has at most one timer and is in at most one list. Timers that belong to no customer, and
-the heads of lists, are jobs too. The calendar is a binary heap from place 1; a job's `place` is 0
-while it has no timer.
+the heads of lists, are jobs too.
+
+The calendar is a tournament: timers are its leaves, and every other node copies the earlier of its
+two children. Unlike a heap's, its updates have no branch that depends on the times, and a branch
+guessed wrong costs more than a whole update. Nodes are numbered from left to right, so leaves are
+odd, the root is a power of two, and the tree grows without moving anything. A job's `place` is its
+leaf, or 0 while it has no timer.
 """
 
 import numpy as np
 
-from simrun.core.compiled import inlined
+from simrun.core.compiled import either, inlined
 
-ENTRY = np.dtype([("time", np.float64), ("rank", np.int64), ("job", np.uint64)])
-_ONE = np.uint64(1)
-
-
-@inlined
-def _is_before(entry: np.record, time: float, rank: int) -> bool:
-    return (entry.time < time) | ((entry.time == time) & (entry.rank < rank))
+# `moment` holds a time's bits, which sort as the times do, since none is negative.
+ENTRY = np.dtype([("moment", np.int64), ("rank", np.int64), ("job", np.int64)])
+VACANT = 0x7FF8 << 48
+"""As a moment it is later than infinity, and as a rank it is the last."""
 
 
 @inlined
-def _put(heap: np.ndarray, jobs: np.ndarray, place: np.uint64, time: float, rank: int, job: np.uint64) -> None:
-    heap[place].time, heap[place].rank, heap[place].job = time, rank, job
-    jobs[job].place = place
+def time_of(entry: np.record) -> float:
+    return np.int64(entry.moment).view(np.float64)
 
 
 @inlined
-def settle_entry(
-    heap: np.ndarray, size: int, jobs: np.ndarray, place: np.uint64, time: float, rank: int, job: np.uint64
-) -> None:
-    """Put an entry in the vacant place, moving it up or down until the heap is in order."""
-    while place > _ONE and not _is_before(heap[place >> _ONE], time, rank):
-        above = heap[place >> _ONE]
-        _put(heap, jobs, place, above.time, above.rank, above.job)
-        place >>= _ONE
-    while place + place <= np.uint64(size):
-        child = place + place
-        if child < np.uint64(size):
-            child += np.uint64(_is_before(heap[child + _ONE], heap[child].time, heap[child].rank))
-        below = heap[child]
-        if not _is_before(below, time, rank):
-            break
-        _put(heap, jobs, place, below.time, below.rank, below.job)
-        place = child
-    _put(heap, jobs, place, time, rank, job)
+def replay(calendar: np.ndarray, root: np.uint64, node: np.uint64, moment: int, rank: int, job: int) -> None:
+    """Put an entry in a leaf, and replay its matches up to the root."""
+    calendar[node].moment, calendar[node].rank, calendar[node].job = moment, rank, job
+    reach = np.uint64(1)
+    while reach < root:
+        rival = calendar[node ^ (reach + reach)]
+        loses = rival.moment < moment + (rival.rank < rank)
+        moment, rank = either(loses, rival.moment, moment), either(loses, rival.rank, rank)
+        job = either(loses, rival.job, job)
+        node, reach = (node ^ reach) | (reach + reach), reach + reach
+        calendar[node].moment, calendar[node].rank, calendar[node].job = moment, rank, job
 
 
 @inlined

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simrun.core.compiled import inlined, kernel, outlined
-from simrun.models.stations.calendar_kernel import unlink
+from simrun.models.stations.calendar_kernel import VACANT, time_of, unlink
 from simrun.models.stations.movement_kernel import abandon, arrive, enter, finish, fork, leave, unblock
 from simrun.models.stations.service_kernel import (
     age_sharers,
@@ -41,7 +41,10 @@ from simrun.models.tape_kernel import Tape, draw, end_replication, end_tick, pas
 def _begin_replication(system: System, tape: Tape) -> None:
     """Each server's first uptime is drawn by a repair at time zero, so that this draws little."""
     state, jobs = system.state[0], system.jobs
-    state.timers = state.scheduled = state.free = state.past_horizon = 0
+    for entry in system.calendar[: 2 * state.root]:
+        entry.moment = VACANT
+    state.root = 1
+    state.leaves = state.free_leaf = state.scheduled = state.free = state.past_horizon = 0
     state.fresh, state.started, state.customers = state.first_customer, 1, 0.0
     for number in range(state.first_customer):
         jobs[number].previous = jobs[number].next = number
@@ -142,13 +145,14 @@ def run_engine(system: System, tape: Tape) -> None:
         elif state.past_horizon and (state.closed or not network.present):
             state.started = 0
             end_replication(tape)
-        elif not state.timers:
+        elif system.calendar[np.uint64(state.root)].moment == VACANT:
             run.paused, run.fault = 1, STUCK
         else:
-            timer, kind = np.uint32(system.heap[1].job), system.heap[1].rank >> KIND_SHIFT
+            due = system.calendar[np.uint64(state.root)]
+            timer, kind = np.uint32(due.job), due.rank >> KIND_SHIFT
             if system.slopes.size:
                 note_event(system, timer)
-            pass_time(tape, system.heap[1].time)
+            pass_time(tape, time_of(due))
             if kind == FINISH or kind == SHARED_FINISH:  # noqa: SIM109
                 finish(system, tape, _finisher(system, timer, kind, run.now))
                 if not state.counts_arrivals:

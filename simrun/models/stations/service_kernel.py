@@ -3,7 +3,7 @@
 import numpy as np
 
 from simrun.core.compiled import inlined, outlined
-from simrun.models.stations.calendar_kernel import link_after, link_last, unlink
+from simrun.models.stations.calendar_kernel import link_after, link_last, time_of, unlink
 from simrun.models.stations.slopes_kernel import note_start
 from simrun.models.stations.state_kernel import (
     FAILURE,
@@ -108,7 +108,7 @@ def interrupt(system: System, station: np.record, below: int, rule: int, now: fl
         number, head = jobs[station.served + level].previous, np.uint32(station.line + level)
         if number != station.served + level:
             job = jobs[number]
-            job.left = job.service if rule == RESTART else system.heap[job.place].time - now
+            job.left = job.service if rule == RESTART else time_of(system.calendar[job.place]) - now
             cancel_timer(system, number)
             unlink(jobs, number)
             link_after(jobs, head, number)

@@ -6,7 +6,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.core.compiled import inlined
-from simrun.models.stations.calendar_kernel import settle_entry
+from simrun.models.stations.calendar_kernel import VACANT, replay
 from simrun.models.tape_kernel import Tape, new_record
 
 # Events at the same time happen in this order, and those of one kind in the order they were scheduled.
@@ -51,8 +51,8 @@ VISIT = _record(
 SOURCE = _record(integers="station kind feed batch_input kinds kinds_end kind_input initial left renews slope_input")
 ENGINE = _record(
     floats="customers",
-    integers="timers scheduled agenda fresh first_customer free started closed steady counts_arrivals step_open "
-    "past_horizon horizon_timer",
+    integers="root leaves free_leaf scheduled agenda fresh first_customer free started closed steady "
+    "counts_arrivals step_open past_horizon horizon_timer",
 )
 
 
@@ -67,7 +67,7 @@ class System(NamedTuple):
     numbers: Floats
     """Beside each choice, its cumulative probability; also the schedules and the chances of balking."""
     jobs: np.ndarray
-    heap: np.ndarray
+    calendar: np.ndarray
     slopes: Floats
     """Empty unless path derivatives are wanted."""
     agenda: Ints
@@ -78,22 +78,26 @@ class System(NamedTuple):
 def set_timer(system: System, job: np.uint32, time: float, kind: int) -> None:
     state, place = system.state[0], np.uint64(system.jobs[job].place)
     if not place:
-        state.timers += 1
-        place = np.uint64(state.timers)
+        place = np.uint64(state.free_leaf)
+        if place:
+            state.free_leaf = system.calendar[place].job
+        else:
+            place = np.uint64(2 * state.leaves + 1)
+            state.leaves += 1
+            state.root <<= state.leaves > state.root
+        system.jobs[job].place = place
     state.scheduled += 1
-    rank = (kind << KIND_SHIFT) | state.scheduled
-    settle_entry(system.heap, state.timers, system.jobs, place, time, rank, np.uint64(job))
+    moment, rank = int(np.float64(abs(time)).view(np.int64)), (kind << KIND_SHIFT) | state.scheduled
+    replay(system.calendar, np.uint64(state.root), place, moment, rank, int(np.int64(job)))
 
 
 @inlined
 def cancel_timer(system: System, job: np.uint32) -> None:
+    """Vacant leaves are chained through their `job`."""
     state, place = system.state[0], np.uint64(system.jobs[job].place)
     if place:
-        last = system.heap[np.uint64(state.timers)]
-        state.timers -= 1
-        if place <= np.uint64(state.timers):
-            settle_entry(system.heap, state.timers, system.jobs, place, last.time, last.rank, last.job)
-        system.jobs[job].place = 0
+        replay(system.calendar, np.uint64(state.root), place, VACANT, VACANT, state.free_leaf)
+        state.free_leaf, system.jobs[job].place = place, 0
 
 
 @inlined
