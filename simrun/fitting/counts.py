@@ -27,6 +27,7 @@ _COUNT_NAME = re.compile(
 # A day with a stretch of nothing where this many were due was not recorded whole.
 _IMPLAUSIBLE_GAP = 25
 _FEW_A_DAY = 7
+_STRAY_DAYS, _STRAY_SHARE = 0.1, 0.002
 _MOST_CELLS = 5e7
 
 
@@ -89,6 +90,8 @@ def read_counts(request: ArrivalsRequest) -> Counts:
         f"{weights.sum():,.0f} arrivals, from "
         + (f"the counts in {column!r}." if column else f"the timestamps in {name!r}.")
     ]
+    if all(map(dates.UNIX.fullmatch, table.sample(name))):
+        notes.append("These are Unix times, so days and hours are those of UTC.")
     return _trimmed(Counts(counts, labels, period, offset, notes))
 
 
@@ -158,6 +161,13 @@ def _with_quiet_days(found: Counts) -> Counts:
     return replace(found, counts=counts, days=days, notes=notes)
 
 
+def _closed_periods(counts: Floats) -> int:
+    """How many of the first periods are seldom used, and hold next to nothing between them."""
+    seldom = np.count_nonzero(counts, axis=0) <= max(_STRAY_DAYS * len(counts), 1)
+    slight = np.cumsum(counts.sum(axis=0)) <= _STRAY_SHARE * counts.sum()
+    return int(np.argmin(seldom & slight))
+
+
 def _trimmed(found: Counts) -> Counts:
     """Without the closed hours, and without days that were not recorded whole."""
     is_sparse = np.median(found.counts.sum(axis=1)) < _FEW_A_DAY
@@ -174,11 +184,8 @@ def _trimmed(found: Counts) -> Counts:
     left_out = {"Missing days are left out, not counted as zero": missing}
     left_out["Days with a long empty stretch are left out"] = found.days[~whole]
     notes = found.notes + [f"{text}: {_listed(days)}." for text, days in left_out.items() if days.size]
-    first, last = np.flatnonzero(found.counts[whole].any(axis=0))[[0, -1]]
-    return Counts(
-        found.counts[whole, first : last + 1],
-        found.days[whole],
-        found.period,
-        found.opens + first * found.period,
-        notes,
-    )
+    counts = found.counts[whole]
+    first, stop = _closed_periods(counts), counts.shape[1] - _closed_periods(counts[:, ::-1])
+    if strays := counts.sum() - counts[:, first:stop].sum():
+        notes.append(f"Stray arrivals outside the usual hours are left out: {strays:,.0f}.")
+    return Counts(counts[:, first:stop], found.days[whole], found.period, found.opens + first * found.period, notes)

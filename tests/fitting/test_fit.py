@@ -133,6 +133,23 @@ def test_a_spreadsheets_serial_dates(simrun):
     assert simrun("fit", "arrivals", "d.csv", "--column", "when", "--json").json == clean
 
 
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_unix_times(simrun, scale):
+    write("when", stamps())
+    clean = simrun("fit", "arrivals", "d.csv", "--json").json
+    write("when", [int((one - datetime(1970, 1, 1)).total_seconds()) * scale for one in stamps()])
+    found = simrun("fit", "arrivals", "d.csv", "--column", "when", "--json").json
+    assert found["fitted"] == clean["fitted"] and "UTC" in " ".join(found["evidence"])
+
+
+def test_a_stray_call_does_not_widen_the_opening_hours(simrun):
+    write("when", stamps())
+    clean = simrun("fit", "arrivals", "d.csv", "--json").json
+    write("when", [MONDAY - timedelta(hours=6), *stamps(), MONDAY + timedelta(hours=13)])
+    found = simrun("fit", "arrivals", "d.csv", "--json").json
+    assert found["fitted"] == clean["fitted"] and "usual hours are left out: 2." in " ".join(found["evidence"])
+
+
 def test_counts_by_date_and_hour_and_a_bare_period(simrun):
     write("date,hour,calls", ((f"2026-03-{day:02}", hour, 60 * hour) for day in range(2, 7) for hour in (8, 9, 10, 11)))
     hourly, longer = (simrun("fit", "arrivals", "d.csv", "--json", *more).json for more in ([], ["--period", 120]))

@@ -16,6 +16,8 @@ from simrun.core.arrays import Floats
 DAY = 86_400
 SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")
 """A spreadsheet's own number for a date, from 1954 to 2091."""
+UNIX = re.compile(r"1\d{9}(\d{3}|[.,]\d+)?")
+"""Seconds or milliseconds since 1970, from 2001 to 2033."""
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
 _TIME = re.compile(rf"{_CLOCK}\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?", re.IGNORECASE)
 _SPAN = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
@@ -113,6 +115,10 @@ def read_clocks(texts: Sequence[str]) -> Floats:
 def from_serial(numbers: Floats) -> tuple[Floats, Floats]:
     """Days and seconds, from days since 30 December 1899."""
     return np.divmod(np.round((numbers - (_EPOCH - date(1899, 12, 30).toordinal())) * DAY), DAY)
+
+
+def from_unix(numbers: Floats) -> tuple[Floats, Floats]:
+    return np.divmod(np.where(numbers < 1e11, numbers, numbers / 1000), DAY)
 
 
 def as_date(day: float) -> date:

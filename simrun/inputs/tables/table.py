@@ -69,8 +69,9 @@ class TableFile:
 
     def read_moments(self, name: str, clock: str | None, order: str | None) -> tuple[Floats, Floats]:
         """Days since 1970 and seconds since midnight, NaN where the date is empty. `clock` is of times or hours."""
-        if not clock and (sample := self.sample(name)) and all(map(dates.SERIAL.fullmatch, sample)):
-            return dates.from_serial(self.read([name])[name])
+        for form, convert in ((dates.SERIAL, dates.from_serial), (dates.UNIX, dates.from_unix)):
+            if not clock and (sample := self.sample(name)) and all(map(form.fullmatch, sample)):
+                return convert(self.read([name])[name])
         lines, texts = self.read_texts([name, *filter(None, [clock])])
         rows, found = [row for row, text in enumerate(texts[name]) if text], np.full((2, len(lines)), np.nan)
         if clock:
