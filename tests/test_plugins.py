@@ -88,3 +88,37 @@ def test_the_public_names_load_and_run_returns_typed_rows(tmp_path):
     assert (tmp_path / "spec" / "result.json").exists()
     with pytest.raises(simrun.InputError):
         simrun.run({"model": mm1(2)})
+
+
+FRAGILE = """
+import simrun
+
+class Fragile(simrun.Model):
+    type: str = "fragile"
+    short: bool = False
+    terminating = property(lambda self: True)
+
+    def columns(self):
+        return {"x": simrun.Column(simrun.TICK, "")}
+
+    def start(self, streams, wanted):
+        feed, short = streams.open("x"), self.short
+
+        class Days:
+            def advance(self, ticks):
+                values = feed.take(ticks)
+                assert short or values.min() > 1e-4, "too small"
+                return simrun.Chunk(ticks, {"x": values[short:]})
+
+        return Days()
+"""
+
+
+def test_a_plugins_failure_can_be_replayed_and_a_short_column_is_named(simrun, tmp_path):
+    (tmp_path / "fragile.py").write_text(FRAGILE)
+    spec = {"plugins": "fragile.py", "model": {"type": "fragile"}, "measures": {"x": "mean(x)"}}
+    failed = simrun("run", "spec.yaml", spec=spec | {"estimators": {"type": "auto", "replications": 1e6}})
+    assert failed.status == 3 and "one of replications" in failed.err
+    replayed = simrun("run", "spec.yaml", "--replay", failed.err.split()[-1])
+    assert replayed.status == 3 and "too small" in replayed.err
+    assert "rows are due" in simrun("run", "spec.yaml", "--set", "model.short=true").err

@@ -76,7 +76,7 @@ def arrivals(
     model: Annotated[
         str | None, text_option("MODEL", "poisson, trend, busyness or correlated; by default the one recommended.")
     ] = None,
-    date_order: Annotated[str | None, text_option("ORDER", "dmy or mdy, where the dates leave doubt.")] = None,
+    date_order: Annotated[str | None, text_option("ORDER", "dmy, mdy or ymd, where the dates leave doubt.")] = None,
     time_unit: TimeUnit = "minute",
     sheet: Sheet = None,
     encoding: Encoding = None,

@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -24,7 +25,6 @@ class _Options:
     out: Path
     workers: int | None
     cluster: str | None
-    resume: bool
     report: bool
     as_json: bool
     quiet: bool
@@ -55,13 +55,15 @@ def run(
     from simrun.core.compiled import announce_compiling
     from simrun.output.console import say
     from simrun.output.files import check_writable
+    from simrun.output.junit import check_junit_path, write_junit
+    from simrun.output.workspace import workspace
 
     announce_compiling(None if quiet else lambda: say("Compiling; later runs start at once."))
     settings = [
         *(settings or []),
         *(f"{key}={value}" for key, value in (("seed", seed), ("trace", trace)) if value is not None),
     ]
-    options = _Options(out, workers, cluster, resume, report, as_json, quiet)
+    options = _Options(out, workers, cluster, report, as_json, quiet)
     status = 0
     results = list["Result"]()
     failures = {}
@@ -75,42 +77,45 @@ def run(
         raise InputError("--scenario goes with --replay")
     for spec in loaded:
         check_writable(out, spec.settings.name)
-    for path, spec in zip(specs, loaded, strict=True):
-        try:
-            results.append(_run_one(spec, options, after_another=bool(results)))
-        except RunError as error:
-            failures[spec.settings.name] = str(
-                _with_replay(error, path, settings) if isinstance(error, UserCodeError) else error
-            )
-            status = report_failure(RunError(f"{spec.settings.name}: {failures[spec.settings.name]}"))
     if junit:
-        from simrun.output.junit import write_junit
-
+        check_junit_path(junit)
+    # A finished spec keeps its checkpoints until the last is done, so that --resume need not run it again.
+    with ExitStack() as finished:
+        for path, spec in zip(specs, loaded, strict=True):
+            try:
+                with ExitStack() as own:
+                    checkpoints = own.enter_context(workspace(out, spec, resume))
+                    results.append(_run_one(spec, checkpoints, options, after_another=bool(results)))
+                    finished.enter_context(own.pop_all())
+            except RunError as error:
+                failures[spec.settings.name] = str(
+                    _with_replay(error, path, settings) if isinstance(error, UserCodeError) else error
+                )
+                status = report_failure(RunError(f"{spec.settings.name}: {failures[spec.settings.name]}"))
+    if junit:
         write_junit(junit, results, failures)
     return status or EXPECTATION_FAILED * any(not result.passed for result in results)
 
 
-def _run_one(spec: "Spec", options: _Options, after_another: bool) -> "Result":
+def _run_one(spec: "Spec", checkpoints: Path, options: _Options, after_another: bool) -> "Result":
     from simrun.experiment.runner import Interrupted, run_spec
     from simrun.output.console import say
     from simrun.output.files import write_result
     from simrun.output.progress import progress_bar
-    from simrun.output.workspace import workspace
 
     folder = options.out / spec.settings.name
-    with workspace(options.out, spec, options.resume) as checkpoints:
-        try:
-            with progress_bar(not options.quiet) as progress:
-                result = run_spec(spec, options.workers, progress, checkpoints, options.cluster)
-        except Interrupted as stopped:
-            write_result(stopped.result, options.out)
-            show(stopped.result, options.as_json, options.quiet)
-            say(f"Wrote what was done to {folder}; --resume takes the run up again.")
-            raise
-        try:
-            aside = write_result(result, options.out)
-        finally:
-            show(result, options.as_json, options.quiet, after_another)
+    try:
+        with progress_bar(not options.quiet) as progress:
+            result = run_spec(spec, options.workers, progress, checkpoints, options.cluster)
+    except Interrupted as stopped:
+        write_result(stopped.result, options.out)
+        show(stopped.result, options.as_json, options.quiet)
+        say(f"Wrote what was done to {folder}; --resume takes the run up again.")
+        raise
+    try:
+        aside = write_result(result, options.out)
+    finally:
+        show(result, options.as_json, options.quiet, after_another)
     if options.report:
         from simrun.output.report.results import write_report
 
@@ -131,12 +136,12 @@ def _with_replay(error: UserCodeError, path: Path, settings: list[str]) -> RunEr
     where = error.where
     if not where:
         return error
-    address = f"{where['unit']}" + (
-        f":{where['trial']}:{where['purpose']}" if where["trial"] or where["purpose"] else ""
-    )
+    several = where.get("count", 1) > 1
+    address = f"{where['unit']}" + (f"+{where['count']}" if several else "")
+    address += f":{where['trial']}:{where['purpose']}" if where["trial"] or where["purpose"] else ""
     command = ["simrun", "run", str(path), *(word for one in settings for word in ("--set", one))]
     command += ["--scenario", error.scenario] * bool(error.scenario) + ["--replay", address]
-    return RunError(f"{error}\nTo replay just that replication:\n  {shlex.join(command)}")
+    return RunError(f"{error}\nTo replay just {'those' if several else 'that replication'}:\n  {shlex.join(command)}")
 
 
 def show(result: "Result", as_json: bool, quiet: bool = False, after_another: bool = False) -> None:

@@ -40,7 +40,10 @@ class RunError(RuntimeError):
 
 
 class UserCodeError(RunError):
-    """A user's own model failed. `where` is the address of the replication's streams."""
+    """A user's own model failed. `where` is the address of the replication's streams.
+
+    A plugin works on many replications at once; then `where` also has their `count`.
+    """
 
     def __init__(self, detail: str, where: dict[str, int] | None = None) -> None:
         super().__init__(detail)
@@ -52,7 +55,9 @@ class UserCodeError(RunError):
         if self.where.get("trial"):
             place.append(f"trial {self.where['trial']}")
         if self.where:
-            place.append(f"replication {self.where['unit']}" + (" of a side run" if self.where["purpose"] else ""))
+            first, count = self.where["unit"], self.where.get("count", 1)
+            which = f"one of replications {first} to {first + count - 1}" if count > 1 else f"replication {first}"
+            place.append(which + (" of a side run" if self.where["purpose"] else ""))
         return f"your code failed{' in ' if place else ''}{', '.join(place)}:\n{self.args[0]}"
 
 

@@ -42,6 +42,10 @@ def measured_in(unit: str | None) -> Iterator[None]:
         _unit.reset(token)
 
 
+def current_unit() -> str | None:
+    return next((name for name, (seconds, _) in _SPELLINGS.items() if seconds == _unit.get()), None)
+
+
 def dimension(value: object) -> str | None:
     """Whether the value is written as a time or as a rate."""
     match = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None

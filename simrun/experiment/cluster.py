@@ -3,12 +3,17 @@
 import logging
 import os
 import pickle
+import random
+import runpy
+import sys
 import tempfile
+import threading
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
 from time import monotonic, sleep
+from types import SimpleNamespace
 from typing import Any, Self
 
 import dask
@@ -31,12 +36,29 @@ _UNWATCHED = {
 }
 
 
-def _perform(version: str, parcel: bytes) -> Any:
+_global_generators = threading.Lock()
+
+
+def _keep_dask_off_global_random() -> None:
+    """A model may seed `random` and draw from it, as Ciw does, while Dask's own threads draw for their jitter."""
+    private = runpy.run_path(random.__file__)
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in ("dask", "distributed", "tornado"):
+            for key, value in list(vars(module).items()):
+                if value is random:
+                    setattr(module, key, SimpleNamespace(**private))
+                elif key in private and callable(value) and value is getattr(random, key, None):
+                    setattr(module, key, private[key])
+
+
+def _perform(version: str, parcel: bytes, runs_code: bool) -> Any:
     """A worker that joined late is checked here, before it unpacks anything."""
     if simrun.__version__ != version:
         raise RunError(f"a worker has simrun version {simrun.__version__}, and this is {version}")
     function, task = pickle.loads(parcel)
-    return function(task)
+    # The threads of one worker would share the generators that a user's code seeds.
+    with _global_generators if runs_code else nullcontext():
+        return function(task)
 
 
 class _Shipment(distributed.WorkerPlugin):
@@ -46,6 +68,7 @@ class _Shipment(distributed.WorkerPlugin):
         self._files, self._plugins = files, plugins
 
     def setup(self, worker: Any) -> None:
+        _keep_dask_off_global_random()
         root = Path(tempfile.mkdtemp(prefix="simrun-", dir=worker.local_directory))
         for path, content in self._files.items():
             copy = user_files.shipped[path] = root.joinpath(*Path(path).parts[1:])
@@ -62,7 +85,7 @@ class Cluster(Workers):
         super().__init__(count, progress)
         self._address, self._closing, self._recount_at = address, ExitStack(), 0.0
         self._shipment = _Shipment({path: Path(path).read_bytes() for path in files}, plugins)
-        self.shares_disk = address == "local"
+        self.shares_disk, self._runs_code = address == "local", any(path.endswith(".py") for path in files)
 
     def __enter__(self) -> Self:
         # Each failure that matters becomes one of our own messages; Dask would add a traceback to it.
@@ -135,8 +158,8 @@ class Cluster(Workers):
         return False
 
     def submit(self, function: Callable[[Task], Answer], task: Task) -> Any:
-        parcel = pickle.dumps((function, task))
-        return self._client.submit(_perform, simrun.__version__, parcel, key=f"simrun-{uuid.uuid4().hex}")
+        parcel, key = pickle.dumps((function, task)), f"simrun-{uuid.uuid4().hex}"
+        return self._client.submit(_perform, simrun.__version__, parcel, self._runs_code, key=key)
 
     def answer(self, future: Any) -> Any:
         """It polls, since a result that comes just as Dask's own timeout ends can be lost."""

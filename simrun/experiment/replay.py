@@ -13,12 +13,13 @@ _MOST_STEPS = 10_000_000
 
 
 def replay(spec: Spec, scenario: str | None, address: str) -> dict[str, Any]:
-    """`address` is REPLICATION[:TRIAL:PURPOSE]. A path is run until it fails, or for ten million steps."""
+    """`address` is REPLICATION[+COUNT][:TRIAL:PURPOSE]. A path is run until it fails, or for ten million steps."""
     names = [one.name for one in spec.scenarios]
     if (scenario := scenario or names[0]) not in names:
         raise InputError(unknown("scenario", scenario, names), "--scenario")
     try:
-        unit, trial, purpose = [abs(int(part)) for part in [*address.split(":"), "0", "0"][:3]]
+        span, *others = [*address.split(":"), "0", "0"][:3]
+        unit, count, trial, purpose = (abs(int(part)) for part in (*[*span.split("+"), "1"][:2], *others))
         streams = Streams(
             spec.settings.seed,
             Purpose(purpose),
@@ -30,7 +31,8 @@ def replay(spec: Spec, scenario: str | None, address: str) -> dict[str, Any]:
         raise InputError("must be a replication's number, as an error message gives it", "--replay") from None
     model = spec.scenarios[names.index(scenario)].model
     with blaming_scenario(scenario):
-        simulation, left = start_model(model, streams, set(model.columns())), 1 if model.terminating else _MOST_STEPS
+        simulation = start_model(model, streams, set(model.columns()))
+        left = max(count, 1) if model.terminating else _MOST_STEPS
         while left > 0:
             left -= (chunk := simulation.advance(left)).ticks
     shown = {name: chunk.columns[name][:1000] for name in model.columns()}

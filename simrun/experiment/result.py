@@ -102,6 +102,8 @@ class Uncertainty:
     data_share: float | None = None
     lower: float | None = None
     upper: float | None = None
+    minus: str | None = None
+    """The baseline, if this is a difference from it."""
 
 
 @dataclass

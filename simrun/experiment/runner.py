@@ -10,7 +10,7 @@ from simrun.experiment.checkpoints import Halted, Journal, Keeper, Shelf
 from simrun.experiment.checks import check_rows
 from simrun.experiment.comparison import add_difference_truths, differences, equalized, gains
 from simrun.experiment.coverage import add_coverage, run_trials
-from simrun.experiment.input_uncertainty import split_error
+from simrun.experiment.input_uncertainty import split_errors
 from simrun.experiment.preparation import Run, prepare
 from simrun.experiment.provenance import provenance
 from simrun.experiment.result import Result, Row
@@ -83,9 +83,8 @@ class _Experiment:
             result.selection = select_best(
                 groups[0], spec.settings.select, self.workers, Journal(self._folder, "select")
             )
-        for one in groups[0] if spec.settings.input_uncertainty else ():
-            journal = Journal(self._folder, f"{one.run.key}-resamples")
-            result.input_uncertainty += split_error(spec, one, self._rows[one.run.key], self.workers, journal)
+        if spec.settings.input_uncertainty:
+            result.input_uncertainty = split_errors(spec, groups[0], differences(groups[0]), self.workers, self._folder)
         for group, others in zip(groups, compared, strict=True) if spec.settings.coverage else ():
             self._study(group, others)
         add_difference_truths(result.differences, result.estimates)

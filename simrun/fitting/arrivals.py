@@ -181,6 +181,9 @@ def fit_arrivals(request: ArrivalsRequest) -> Findings:
         f"and plain Poisson {usual.mean() ** 0.5:,.1f}.",
         f"Times are {request.time_unit}s from opening. A {request.cycle} is horizon: {short(length * rates.size, 12)}",
     ]
+    if model == "trend":
+        latest = usual.mean() * analysis.level
+        found.evidence.append(f"The rates are the last week's, with a mean day of {latest:,.1f}.")
     found.figures |= {"model": model, "daily_sd": sds[0], "model_daily_sd": sds[1], "horizon": length * rates.size}
     _add_plots(found, analysis)
     return found

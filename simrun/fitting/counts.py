@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,17 +12,12 @@ from simrun.core.arrays import Floats
 from simrun.core.config import AnyCase, Seconds, Text
 from simrun.core.errors import InputError
 from simrun.core.units import unit_name
+from simrun.fitting.log_columns import clock_column, count_column, date_column
 from simrun.inputs.data_files import TableOptions
 from simrun.inputs.tables import dates
 from simrun.inputs.tables.dates import DAY
-from simrun.inputs.tables.numbers import read_cell
-from simrun.inputs.tables.table import TableFile
 
 _USUAL_PERIOD = 1800
-_COUNT_NAME = re.compile(
-    r"(?:(?:n|no|num|number|total)\W*_?(?:of)?\W*_?)?(counts?|calls|arrivals|volume|offered|patients|visits|n)(\W*_?(count|offered))?",
-    re.IGNORECASE,
-)
 # A day with a stretch of nothing where this many were due was not recorded whole.
 _IMPLAUSIBLE_GAP = 25
 _FEW_A_DAY = 7
@@ -39,7 +33,7 @@ class ArrivalsRequest(TableOptions):
     period: Seconds | None = None
     cycle: Annotated[Literal["day", "week"], AnyCase] = "day"
     model: Annotated[Literal["poisson", "trend", "busyness", "correlated"] | None, AnyCase] = None
-    date_order: Annotated[Literal["dmy", "mdy"] | None, AnyCase] = None
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, AnyCase] = None
     time_unit: Annotated[str, BeforeValidator(unit_name)] = "minute"
 
     @classmethod
@@ -67,16 +61,22 @@ class Counts:
 
 def read_counts(request: ArrivalsRequest) -> Counts:
     table = request.open_table(Path(request.file))
-    name = request.column or _date_column(table)
-    days, clocks = table.read_moments(name, request.time or _clock_column(table, name), request.date_order)
-    column = request.count or _count_column(table, name, days, clocks)
+    name = request.column or date_column(table)
+    clock = request.time or clock_column(table, name)
+    days, clocks = table.read_moments(name, clock, request.date_order)
+    used = [name, clock] if clock else [name]
+    column = request.count or count_column(table, used, days, clocks)
     weights = table.read([column])[column] if column else np.ones(days.size)
     known = ~np.isnan(weights + days)
     days, clocks, weights = days[known] + clocks[known] // DAY, clocks[known] % DAY, weights[known]
     if not weights.any() or (weights < 0).any() or (weights != np.round(weights)).any():
         raise InputError(f"{request.file} must hold arrivals, and its counts must be whole numbers from 0 up")
     step = float(np.gcd.reduce(np.diff(np.unique(np.round(clocks))).astype(int), initial=DAY)) if column else 1.0
-    period = request.period or (step if column and step >= 300 else _USUAL_PERIOD)
+    if dates_only := not clocks.any():
+        step = DAY
+        if (request.period or DAY) < DAY:
+            raise InputError(f"{name!r} has no times of day; name their column with --time, or give no --period")
+    period = request.period or (step if step >= 300 else _USUAL_PERIOD)
     if (DAY / period) % 1 or period % step:
         raise InputError(f"--period must divide a day, and be a multiple of the file's {step:g} seconds")
     offset = float(clocks.min() % step) if column else 0.0
@@ -86,50 +86,12 @@ def read_counts(request: ArrivalsRequest) -> Counts:
     if shape[0] * shape[1] > _MOST_CELLS:
         raise InputError("there are too many periods; give a longer --period")
     counts = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape).astype(float)
-    notes = [
-        f"{weights.sum():,.0f} arrivals, from "
-        + (f"the counts in {column!r}." if column else f"the timestamps in {name!r}.")
-    ]
+    source = f"counted in {column!r}" if column else "one a row"
+    notes = [f"{weights.sum():,.0f} arrivals, {source}, timed by {' and '.join(map(repr, used))}."]
+    notes += ["No times of day were found, so a period is a whole day; --time names their column."] * dates_only
     if all(map(dates.UNIX.fullmatch, table.sample(name))):
         notes.append("These are Unix times, so days and hours are those of UTC.")
     return _trimmed(Counts(counts, labels, period, offset, notes))
-
-
-def _date_column(table: TableFile) -> str:
-    for name in table.names:
-        if any(map(dates.is_date, table.sample(name))):
-            return name
-    raise InputError(f"no column holds dates; name one with --column. There are: {', '.join(table.names)}")
-
-
-def _clock_column(table: TableFile, date_column: str) -> str | None:
-    """The column of times, if the dates have none. A spreadsheet gives a bare date the time of midnight."""
-    if any(dates.clock_seconds(dates.split(cell)[1]) for cell in table.sample(date_column)):
-        return None
-    clocks = (name for name in table.names if any(dates.clock_seconds(cell) is not None for cell in table.sample(name)))
-    hours = (name for name in table.names if name.casefold() in ("hour", "hr", "hour of day"))
-    return next(chain(clocks, hours), None)
-
-
-def _count_column(table: TableFile, date_column: str, days: Floats, clocks: Floats) -> str | None:
-    """Rows are counts if their times lie on a coarse grid and a column of numbers is named, or left, for that."""
-    others = (name for name in table.names if table.position(name) != table.position(date_column))
-    numbers = [
-        name
-        for name in others
-        if (cells := table.sample(name))
-        and all(read_cell(cell, ".") is not None or read_cell(cell, ",") is not None for cell in cells)
-    ]
-    named, grid = [name for name in numbers if _COUNT_NAME.fullmatch(name)], np.unique(clocks[~np.isnan(clocks)])
-    if not numbers or (np.diff(grid) % 60).any():
-        return None
-    if len(named) == 1:
-        return named[0]
-    if (np.diff(grid) % 300).any() or np.unique(days * DAY + clocks).size < 0.99 * days.size:
-        return None
-    if len(numbers) > 1:
-        raise InputError(f"the rows look like counts by period; say which of {', '.join(numbers)} with --count")
-    return numbers[0]
 
 
 def _longest_gaps(counts: Floats) -> Floats:

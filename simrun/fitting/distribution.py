@@ -1,5 +1,6 @@
 """simrun fit distribution: ranked fits to one column."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,15 +33,19 @@ def fit_distribution(request: DistributionRequest) -> Findings:
     table = request.open_table(Path(request.file))
     name = request.column or table.only_column("--column")
     found = Findings(f"The distribution of {name} in {Path(request.file).name}")
-    values, censored, as_written = _read(table, name, request, found)
+    values, censored, spans = _read(table, name, request, found)
     found.evidence.append(
         f"{values.size:,} values, {censored.sum():,} of them censored; mean {values.mean():.5g}, sd {values.std():.5g}."
     )
     levels, shares = _kaplan_meier(values, censored)
     # Values rounded to a grid stand for anything within half a step.
     rounding = float(np.diff(levels).min()) if 1 < levels.size < 0.8 * (~censored).sum() else 0.0
-    positive = np.where(values == 0, values[values > 0].min() / 4, values) if values.min() == 0 else values
+    # A zero that was seen is a small value rounded down. One that was censored tells nothing.
+    zeros = (values == 0) & ~censored
+    positive = np.where(zeros, values[values > 0].min() / 4, values) if values.min() == 0 else values
     sample = Sample.of(positive, censored)
+    if values.min() == 0 and zeros.any():
+        sample = replace(sample, low=1e-9 * sample.low)  # No family may start after those.
     fits = sorted(filter(None, (fit_family(family, sample) for family in FAMILIES)), key=lambda one: one.bic)
     gaps = [_largest_gap(fit, levels, shares, rounding) for fit in fits]
     allowed = max(1.3 / np.sqrt((~censored).sum()), _NEGLIGIBLE_GAP) * (2 if censored.any() else 1)
@@ -50,8 +55,8 @@ def fit_distribution(request: DistributionRequest) -> Findings:
     if min(gaps) > allowed:
         advice = "The best is given, but check it against the plot."
         if not censored.any():
-            found.fitted = _empirical(request, name) if as_written else _percentiles(values)
-            advice = f"So the data{' themselves' if as_written else ', as 200 quantiles,'} are resampled."
+            found.fitted = _empirical(request, name) | ({"clock_unit": request.time_unit} if spans else {})
+            advice = "So the data themselves are resampled."
         found.warnings["no_fit"] = (
             f"None of the families fits: the nearest is {min(gaps):.1%} from the data's distribution. {advice}"
         )
@@ -68,8 +73,11 @@ def fit_distribution(request: DistributionRequest) -> Findings:
 def _read(table: TableFile, name: str, request: DistributionRequest, found: Findings) -> tuple[Floats, Flags, bool]:
     if request.censored and request.observed:
         raise InputError("give --censored or --observed, not both")
-    marker, spans = request.censored or request.observed, any(map(dates.span_seconds, table.sample(name)))
-    values = table.read_spans(name) / SECONDS[request.time_unit] if spans else table.read([name])[name]
+    if any(map(dates.is_date, cells := table.sample(name))) and any(":" in cell for cell in cells):
+        raise InputError(f"column {name!r} holds timestamps; `simrun fit arrivals` fits those")
+    marker, seconds = request.censored or request.observed, table.read_seconds(name)
+    values = table.read([name])[name] if seconds is None else seconds / SECONDS[request.time_unit]
+    spans = seconds is not None
     found.evidence += [f"Durations written h:mm:ss are in {request.time_unit}s."] * spans
     marks = _marks(table, marker) if marker else np.zeros(values.size)
     values, marks = values[~np.isnan(values)], marks[~np.isnan(values)]
@@ -80,7 +88,7 @@ def _read(table: TableFile, name: str, request: DistributionRequest, found: Find
         raise InputError(f"column {name!r} has {(~censored).sum()} uncensored numbers, and a fit needs {_FEWEST}")
     if not np.ptp(values[~censored]) > 1e-9 * np.abs(values).max():
         raise InputError(f"every value in column {name!r} is {values[0]:g}; write that bare number in the spec")
-    return values, censored, not spans
+    return values, censored, spans
 
 
 def _marks(table: TableFile, marker: str) -> Floats:
@@ -124,14 +132,6 @@ def _as_spec(fit: Fitted) -> dict[str, Any]:
 def _empirical(request: DistributionRequest, name: str) -> dict[str, Any]:
     options = {key: getattr(request, key) for key in TableOptions.model_fields if getattr(request, key)}
     return {"type": "empirical", "file": str(Path(request.file).resolve()), "column": name} | options
-
-
-def _percentiles(values: Floats) -> dict[str, Any]:
-    """The means of equal shares of the sorted values, which keep the mean."""
-    sums = np.interp(
-        np.linspace(0, values.size, 201), np.arange(values.size + 1), np.append(0, np.sort(values).cumsum())
-    )
-    return {"type": "empirical", "values": short((np.diff(sums) * 200 / values.size).tolist(), 5)}
 
 
 def _rank(found: Findings, fits: list[Fitted], gaps: list[float], allowed: float) -> None:

@@ -1,6 +1,8 @@
 """simrun fit series: vector autoregressions and Markov chains."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,7 +15,7 @@ from simrun.core.config import AnyCase, Count, Text
 from simrun.core.errors import InputError
 from simrun.fitting.findings import Findings, Plot, p_text, short
 from simrun.inputs.data_files import TableOptions
-from simrun.inputs.tables.dates import is_date
+from simrun.inputs.tables.dates import DAY, is_date
 from simrun.inputs.tables.numbers import read_cell
 from simrun.inputs.tables.table import TableFile
 from simrun.models.vector_autoregression import VectorAutoregression
@@ -35,13 +37,38 @@ def fit_series(request: SeriesRequest) -> Findings:
     table = request.open_table(Path(request.file))
     names = list(dict.fromkeys(request.columns)) or _series_columns(table)
     found = Findings(f"The series {', '.join(names)} in {Path(request.file).name}")
+    step = _direction_of_time(table, found)
     if request.model == "autoregression":
-        _fit_autoregression(found, names, np.column_stack(list(table.read(names).values())), request)
+        _fit_autoregression(found, names, np.column_stack(list(table.read(names).values()))[::step], request)
     elif len(names) > 1:
         raise InputError(f"a Markov chain fits one column; choose from {', '.join(names)} with --column")
     else:
-        _fit_chain(found, *_states(table, names[0], request.states))
+        states, labels, values = _states(table, names[0], request.states)
+        _fit_chain(found, states[::step], labels, values)
     return found
+
+
+def _readings(table: TableFile, name: str) -> Iterator[Floats]:
+    """The times in a column, in each way that it can be read."""
+    for order in ("dmy", "mdy", "ymd") if all(map(is_date, table.sample(name))) else (None,):
+        with suppress(InputError):
+            days, seconds = table.read_moments(name, None, order) if order else (table.read([name])[name], 0)
+            yield (days * DAY + seconds)[~np.isnan(days)]
+
+
+def _direction_of_time(table: TableFile, found: Findings) -> int:
+    """−1 if the newest row comes first."""
+    dated = [name for name in table.names if (cells := table.sample(name)) and all(map(is_date, cells))]
+    for name in (dated or [name for name in table.names if name.lower() in ("t", "time", "step")])[:1]:
+        for gaps in map(np.diff, _readings(table, name)):
+            if (gaps >= 0).all():
+                return 1
+            if (gaps <= 0).all():
+                found.evidence.append(f"The rows run backwards by {name!r}, and were turned round.")
+                return -1
+        if dated:
+            found.warnings["unordered"] = f"The rows are not in order of {name!r}, and were fitted as they stand."
+    return 1
 
 
 def _holds_numbers(cells: list[str]) -> bool:

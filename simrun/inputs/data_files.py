@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from simrun.core import units
 from simrun.core.arrays import Floats
 from simrun.core.config import Config, Text, Whole, lower_case
 from simrun.core.errors import InputError
@@ -54,14 +55,21 @@ class TableOptions(Config):
 class FileColumn(TableOptions):
     file: DataFile | None = None
     column: Text | None = Field(None, description="A file with one column need not name it.")
-
+    clock_unit: Annotated[str, BeforeValidator(units.unit_name)] | None = Field(
+        None, description="What h:mm:ss and timestamps are turned into; by default the spec's time_unit."
+    )
     resample: Whole | None = Field(None, description="Use the bootstrap resample of the rows that has this number.")
+
+    @classmethod
+    def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """The unit is kept here, since a model is read again where its spec is not known."""
+        return {"clock_unit": units.current_unit()} | data if "file" in data else data
 
     def read_numbers(self, keep_empty: bool = False, block: int = 1) -> Floats:
         """The numbers in the column. A resample keeps runs of `block` rows together."""
         path = local(self.file or "")
         options = TableOptions(sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
-        values = _read_column(options, path, self.column, file_hash(path))
+        values = _read_column(options, path, self.column, self.clock_unit, file_hash(path))
         if self.resample is not None:
             starts = np.random.Generator(np.random.SFC64([self.resample, values.size])).integers(
                 values.size, size=values.size // block + 1
@@ -71,11 +79,13 @@ class FileColumn(TableOptions):
 
 
 @lru_cache(maxsize=32)
-def _read_column(options: TableOptions, path: Path, column: str | None, digest: str) -> Floats:
+def _read_column(options: TableOptions, path: Path, column: str | None, unit: str | None, digest: str) -> Floats:
     """Scenarios and resamples read the same column again and again."""
     table = options.open_table(path)
     name = column or table.only_column("column")
-    values = table.read([name])[name]
+    if (seconds := table.read_seconds(name)) is not None and unit is None:
+        raise InputError(f"column {name!r} of {path} holds times on a clock; set time_unit in the spec")
+    values = table.read([name])[name] if seconds is None else seconds / units.SECONDS[unit or ""]
     if np.isnan(values).all():
         raise InputError(f"column {name!r} of {path} holds no numbers")
     values.flags.writeable = False

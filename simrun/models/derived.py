@@ -4,6 +4,7 @@ from collections.abc import Set
 
 import numpy as np
 
+from simrun.core.errors import UserCodeError
 from simrun.core.user_code import blaming_user_code
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.aggregates import EACH, read_measure
@@ -31,11 +32,20 @@ class _Guest:
         with blaming_user_code(**streams.address):
             self._simulation = model.start(streams, wanted)
         self._streams, self._tables = streams, {column.table for column in model.columns().values()} - {TICK}
+        self._due = {name: column.table for name, column in model.columns().items() if name in wanted}
+        self._terminating, self._asked = model.terminating, 0
 
     def advance(self, ticks: int) -> Chunk:
-        with blaming_user_code(**self._streams.address):
+        self._asked += min(ticks, CHUNK) * self._terminating
+        with blaming_user_code(**self._streams.address, count=self._asked):
             chunk = self._simulation.advance(min(ticks, CHUNK))
             columns = {name: np.ascontiguousarray(values, float) for name, values in chunk.columns.items()}
+            for name, table in self._due.items():
+                tick = chunk.rows.get(table, Rows()).tick
+                if name not in columns:
+                    raise UserCodeError(f"the chunk lacks the declared column {name!r}")
+                if columns[name].shape != (due := (chunk.ticks if tick is None else len(tick),)):
+                    raise UserCodeError(f"column {name!r} has shape {columns[name].shape}, and {due[0]} rows are due")
         counts = dict.fromkeys((STEPS, DURATION), np.ones(chunk.ticks))
         return Chunk(chunk.ticks, counts | columns, dict.fromkeys(self._tables, Rows()) | chunk.rows)
 

@@ -147,16 +147,19 @@ def _as_row(returned: Any, must_be_dict: bool) -> Mapping[str, Any]:
 
 
 def _numbers(name: str, value: Any, dimensions: int) -> Floats:
-    """None is a missing value; NaN is a fault."""
+    """None or a mask is a missing value; NaN is a fault. It copies, since a function may refill its array."""
+    if np.ma.isMaskedArray(value):
+        value = value.tolist()
     try:
-        array = np.asarray(value, float)
+        array = np.array(value, float)
     except (TypeError, ValueError):
         raise UserCodeError(f"{name!r} must hold numbers, and is {value!r:.80}") from None
     array = np.atleast_1d(array) if dimensions else array
     if array.ndim != dimensions:
         raise UserCodeError(f"{name!r} must be {'flat' if dimensions else 'a number'} every time, and is {value!r:.80}")
-    for place in np.flatnonzero(~np.isfinite(array)):
-        if (found := np.asarray(value, object).flat[place]) is not None:
+    places = np.flatnonzero(~np.isfinite(array))
+    for found in np.asarray(value, object).flat[places] if places.size else ():
+        if found is not None:
             raise UserCodeError(f"{name!r} is {found}, not a finite number; give None for a value that does not exist")
     return array
 

@@ -1,12 +1,23 @@
 """Checks as JUnit XML, which CI services show as tests."""
 
+import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-from simrun.core.errors import RunError
+from simrun.core.errors import InputError, RunError
 from simrun.experiment.result import Result
 from simrun.output.console import visible
 from simrun.output.tables import check_line, row_label
+
+
+def check_junit_path(path: Path) -> None:
+    """Fail before the run, and not after it."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a") if path.exists() else tempfile.TemporaryFile("a", dir=path.parent):
+            pass
+    except OSError as error:
+        raise InputError(f"--junit {path}: cannot write there: {error.strerror}") from None
 
 
 def write_junit(path: Path, results: list[Result], failures: dict[str, str]) -> None:
@@ -33,7 +44,6 @@ def write_junit(path: Path, results: list[Result], failures: dict[str, str]) -> 
             if error:
                 ElementTree.SubElement(case, "error", message=visible(error))
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         ElementTree.ElementTree(root).write(path, "utf-8", xml_declaration=True)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}") from None

@@ -137,7 +137,8 @@ def _show_uncertainty(result: Result, with_scenario: bool, console: Console) -> 
     for row in rows:
         _, lower, upper = rounded(row.estimate, row.lower, row.upper)
         shares = ("-", "-") if row.data_share is None else (f"{row.data_share:.0%}", f"{1 - row.data_share:.0%}")
-        table.add_row(visible(f"{row.scenario}, " * with_scenario + row_label(row)), f"[{lower}, {upper}]", *shares)
+        scenario = f"{row.scenario} − {row.minus}" if row.minus else row.scenario
+        table.add_row(visible(f"{scenario}, " * with_scenario + row_label(row)), f"[{lower}, {upper}]", *shares)
     console.print("", table)
     if unstable := max(row.unstable for row in rows):
         console.print(

@@ -21,6 +21,14 @@ def day(rng, log):
     from helper import draw
     return {"x": draw(rng) + int(pathlib.Path(__file__).with_name("offset.txt").read_text())}
 """
+SEEDING = """
+import random, time
+
+def day(rng):
+    random.seed(int(rng.integers(2**62)))
+    time.sleep(0.01)
+    return {"x": random.random()}
+"""
 WORKER = "import simrun; simrun.__version__ += {!r}; from distributed.cli.dask_worker import main; main()"
 
 
@@ -107,3 +115,14 @@ def test_an_unreachable_scheduler_is_named(simrun):
 def test_independent_paths_cover(initial):
     estimator = {"type": "auto", "steps": 2e5, "paths": 4}
     assert_covers(run(mm1(0.8, initial=initial), "mean(wait)", estimator, coverage={"trials": 300}).estimates[0])
+
+
+def test_a_model_that_seeds_the_global_generator_keeps_its_digits(simrun, tmp_path):
+    (tmp_path / "model.py").write_text(SEEDING)
+    spec = {
+        "model": {"type": "python", "function": "model.py:day"},
+        "estimators": {"type": "auto", "replications": 400},
+    }
+    alone = simrun("run", "spec.yaml", "--workers", 2, "--json", spec=spec).json
+    out, _ = launch(tmp_path, "run", "spec.yaml", "--cluster", "local", "--workers", 2, "--json").communicate()
+    assert numbers(json.loads(out)) == numbers(alone)

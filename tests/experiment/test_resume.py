@@ -134,3 +134,17 @@ def test_it_writes_nothing_in_its_install_and_needs_no_cache(tmp_path):
     process = launch(tmp_path, "run", "spec.yaml", env=os.environ | changes | {"NUMBA_CACHE_DIR": ""})
     assert ("Compiling" in process.communicate()[1], process.returncode) == (True, 0)
     assert {path for path in site.rglob("*") if "__pycache__" not in path.parts} == before
+
+
+def test_a_finished_spec_is_not_run_again_when_a_later_one_resumes(simrun, tmp_path):
+    (tmp_path / "slow.py").write_text(SLOW)
+    (tmp_path / "first.yaml").write_text(json.dumps(OWN | {"estimators": {"type": "auto", "replications": 200}}))
+    (tmp_path / "second.yaml").write_text(json.dumps(STUDIES["one path"]))
+    process = launch(tmp_path, "run", "first.yaml", "second.yaml")
+    wait_until(lambda: any(tmp_path.glob("results/.second.checkpoint/*.snapshot")), process)
+    process.kill()
+    process.communicate()
+    (tmp_path / "calls").write_text("")
+    assert simrun("run", "first.yaml", "second.yaml", "--resume").status == 0
+    assert (tmp_path / "calls").stat().st_size < 20  # Those that find the columns.
+    assert not list(tmp_path.glob("results/.*"))

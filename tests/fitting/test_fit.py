@@ -164,10 +164,63 @@ def test_quiet_days_count_in_a_sparse_log(simrun):
 
 def test_clock_durations_that_fit_nothing_are_resampled(simrun):
     write("x", [f"0:{minute:02}:{k % 60:02}" for k in range(120) for minute in (2, 20)])
-    values = simrun("fit", "distribution", "d.csv", "--json").json["fitted"]["values"]
-    assert np.mean(values) == pytest.approx(11 + 29.5 / 60, rel=1e-4)
+    law = simrun("fit", "distribution", "d.csv", "--json").json["fitted"]
+    assert exact({"type": "queue", "arrivals": 1e9, "service": law}, "mean(service)") == pytest.approx(11 + 29.5 / 60)
 
 
 def test_a_transform_that_cannot_be_taken(simrun):
     write("x", [k * k % 7 for k in range(100)])
     assert "Try sqrt" in simrun("fit", "series", "d.csv", "--transform", "log").err
+
+
+@pytest.mark.parametrize(
+    ("heading", "form"),
+    [
+        ("Date,Timestamp", "%Y-%m-%d,%Y-%m-%d %H:%M"),
+        ("Date,Ring time,Duration,Call start", "%Y-%m-%d,00:00:%M,00:%M:30,%H:%M:%S"),
+        ("DOB,Service start,Arrived", "1964-04-%d,%Y-%m-%d 12:%M,%Y-%m-%d %H:%M"),
+        ("Date,Time", "%Y-%m-%d,%H.%M"),
+        ("date,time", "%Y%m%d,%H%M"),
+    ],
+)
+def test_the_columns_of_a_log_are_found(simrun, heading, form):
+    write("when", stamps())
+    clean = simrun("fit", "arrivals", "d.csv", "--json").json
+    write(heading, (format(one, form) for one in stamps()))
+    assert simrun("fit", "arrivals", "d.csv", "--json").json["fitted"] == clean["fitted"]
+
+
+def test_am_and_pm_in_their_own_column(simrun):
+    write("Date,Time,Half", (f"{one + timedelta(hours=2.5):%Y-%m-%d,%I:%M,%p}" for one in stamps()))
+    assert "open 11:30 to 13:30" in " ".join(simrun("fit", "arrivals", "d.csv", "--json").json["evidence"])
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "advice"),
+    [("a,b", "%Y-%m-%d %H:%M,%Y-%m-%d 12:%M", "with --column"), ("when", "%y/%m/%d %H:%M", "--date-order ymd")],
+)
+def test_a_log_in_doubt_is_refused(simrun, heading, form, advice):
+    write(heading, (format(one, form) for one in stamps()))
+    reply = simrun("fit", "arrivals", "d.csv")
+    assert reply.status == 2 and advice in reply.err
+
+
+def test_dates_alone_give_a_rate_for_the_whole_day(simrun):
+    write("when", (one.date() for one in stamps()))
+    arrivals = simrun("fit", "arrivals", "d.csv", "--json").json["fitted"]["arrivals"]
+    assert (arrivals["period"], arrivals["rates"]) == (1440, pytest.approx([40 / 1440], rel=1e-4))
+
+
+def test_a_series_with_its_newest_row_first_is_turned_round(simrun):
+    rows = [((MONDAY + timedelta(days=day)).date(), "abc"[day % 3]) for day in range(30)]
+    write("date,sky", rows[::-1])
+    found = simrun("fit", "series", "d.csv", "--model", "markov_chain", "--json").json
+    assert found["fitted"]["model"]["probabilities"] == [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
+
+
+def test_censored_zeros_do_not_favour_a_family_that_starts_after_them(simrun):
+    rng = np.random.default_rng(0)
+    patience, offered = rng.exponential(120, 8000), rng.exponential(40, 8000) * (rng.random(8000) < 0.6)
+    write("wait,gone", zip(np.round(np.minimum(patience, offered)), 1 * (patience < offered), strict=True))
+    found = simrun("fit", "distribution", "d.csv", "-c", "wait", "--observed", "gone", "--json").json
+    assert found["fitted"] == {"type": "exponential", "mean": pytest.approx(120, rel=4 / np.sqrt(1200))}

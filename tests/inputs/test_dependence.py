@@ -133,13 +133,13 @@ def test_measures_by_period_by_hand():
 
 def test_the_interval_with_the_datas_error_covers(tmp_path):
     """The truth is that of the law that made the data, which the interval from the simulation alone mostly misses."""
-    rng, held, plain, trials = np.random.default_rng(0), 0, 0, 80
+    rng, held, plain, trials = np.random.default_rng(0), np.zeros(2), 0, 80
+    keys = {"input_uncertainty": {"resamples": 25}, "sweep": {"arrivals.rate": [0.5, 0.2]}}
     for trial in range(trials):
         np.savetxt(tmp_path / "d.csv", rng.gamma(4, 0.25, 200), header="x", comments="")
         model = mm1(0.5, service={"type": "empirical", "file": str(tmp_path / "d.csv")})
-        result = run(
-            model, "mean(wait)", {"type": "batch_means", "steps": 3e4}, seed=trial, input_uncertainty={"resamples": 25}
-        )
-        held += result.input_uncertainty[0].lower <= 0.625 <= result.input_uncertainty[0].upper
+        result = run(model, "mean(wait)", {"type": "batch_means", "steps": 3e4}, seed=trial, **keys)
+        level, _, difference = result.input_uncertainty
+        held += level.lower <= 0.625 <= level.upper, difference.lower <= 0.15625 - 0.625 <= difference.upper
         plain += result.estimates[0].lower <= 0.625 <= result.estimates[0].upper
-    assert held / trials >= 0.95 - 3 * math.sqrt(0.0475 / trials) and plain / trials < 0.7
+    assert held.min() / trials >= 0.95 - 3 * math.sqrt(0.0475 / trials) and plain / trials < 0.7

@@ -24,6 +24,7 @@ def read(tmp_path, content, column="wait", **options):
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Export of 2026-01-05\n\n" + CLEAN.replace("2,", ",\n2,") + "\n\n",
         CLEAN.replace("wait", " WAIT "),
+        "# " + CLEAN,
         CLEAN.replace("1200.25", '"1,200.25"').replace("2,\n", "2,NA\n"),
     ],
 )
@@ -50,6 +51,7 @@ def test_a_workbook_with_a_title(tmp_path):
         ("id,weit\n1,2\n", "mean 'weit'"),
         ("1,2\n3,4\n", "no row of column names"),
         ("id,wait\n1,2\nTotal,2\n", "summary row"),
+        ("id,wait\n" + "".join(f"{k},{k}\n" for k in range(1, 11)) + ",55\n", "data:12: 55 .* is the sum"),
         ("", "empty"),
     ],
 )
@@ -60,3 +62,19 @@ def test_ambiguity_is_refused_with_its_cause(tmp_path, content, cause):
 
 def test_the_decimal_mark_can_be_stated(tmp_path):
     assert read(tmp_path, "id;wait\n1;1,200\n", decimal=",").tolist() == [1.2]
+
+
+def test_a_column_may_be_named_by_a_hash(tmp_path):
+    assert read(tmp_path, "#,wait\n1,7\n").tolist() == [7]
+
+
+def test_a_spec_reads_durations_and_timestamps_in_its_time_unit(simrun, tmp_path):
+    (tmp_path / "log.csv").write_text("came,talk\n2026-03-02 23:00:00,0:03:00\n2026-03-03 01:00:00,0:03:00\n")
+    arrivals, service = (
+        {"type": kind, "file": "log.csv", "column": name} for kind, name in (("trace", "came"), ("empirical", "talk"))
+    )
+    model = {"type": "queue", "arrivals": arrivals, "service": service, "horizon": 48}
+    spec = {"model": model, "measures": {"a": "mean(arrival_time)", "s": "mean(service)"}}
+    assert "set time_unit" in simrun("run", "spec.yaml", spec=spec).err
+    found = simrun("run", "spec.yaml", "--json", spec=spec | {"time_unit": "hour"}).json
+    assert [row["estimate"] for row in found["estimates"]] == pytest.approx([24, 0.05])

@@ -10,6 +10,7 @@ from tests.support import ROOT, assert_agrees, assert_covers, exponential, launc
 
 CODE = """
 import os
+import numpy as np
 
 def day(rng, streams, stock=100, extra=0):
     streams("noise").random(extra)
@@ -26,6 +27,12 @@ def fragile(rng, risk=0, result=None):
     if rng.random() < risk:
         return {"x": float(result) if result else 1 / 0}
     return {"x": 1.0}
+
+kept = np.empty(3)
+
+def refills(rng):
+    kept[:] = rng.random(3)
+    return {"x": kept, "average": kept.mean(), "low": np.ma.masked_greater(kept, 0.5)}
 
 def whereabouts(rng):
     return {"pid": os.getpid()}
@@ -143,3 +150,10 @@ def test_prints_stay_out_of_the_json_and_an_array_may_be_none(tmp_path):
     (tmp_path / "spec.yaml").write_text(json.dumps(spec))
     out, _ = launch(tmp_path, "run", "spec.yaml", "--json", "--workers", 2).communicate()
     assert json.loads(out)["estimates"][0]["estimate"] == 1.5
+
+
+def test_a_refilled_array_is_copied_and_a_masked_value_is_missing(own):
+    measures = {name: f"mean({name})" for name in ("x", "average", "low")}
+    x, average, low = run(own("refills"), measures, {"type": "auto", "replications": 3000}).estimates
+    assert x.estimate == pytest.approx(average.estimate)
+    assert_agrees(low, 0.25)

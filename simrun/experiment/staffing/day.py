@@ -35,6 +35,8 @@ class Service(NamedTuple):
 class Day:
     def __init__(self, spec: Spec, staffing: Staffing, workplace: Workplace) -> None:
         model = spec.scenarios[0].model
+        if len(spec.scenarios) > 1:
+            raise InputError("staffing plans one scenario; give each in turn with --set", "scenarios")
         if not isinstance(model, Queue) or not model.horizon:
             raise InputError("staffing needs a queue with a horizon, which is the day", "model")
         period = staffing.period or getattr(model.arrivals, "period", None) or getattr(model.servers, "period", None)

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ _MONTHS = {
     )
 }
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_MOST_FRACTIONS = 12
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -68,7 +70,7 @@ def span_seconds(text: str) -> float | None:
 
 
 def day_number(text: str, order: str) -> int | None:
-    """`order` is dmy or mdy, and matters only when the year comes last and the month is a number."""
+    """`order` is dmy, mdy or ymd, and matters only when the month is a number and no full year comes first."""
     parts = [part for part in _PARTS.findall(text.lower()) if part[:3] not in _WEEKDAYS]
     if len(parts) == 1 and len(parts[0]) == 8 and parts[0].isdecimal():
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
@@ -79,7 +81,7 @@ def day_number(text: str, order: str) -> int | None:
         first, second = (part for part in parts if part.isdecimal())
         (year, day), month = (first, second) if len(first) == 4 else (second, first), _MONTHS[words[0][:3]]
     else:
-        year, written, day = parts if len(parts[0]) == 4 else (parts[2], parts[order == "dmy"], parts[order == "mdy"])
+        year, written, day = parts if len(parts[0]) == 4 else (parts[order.index(part)] for part in "ymd")
         month = int(written)
     full = int(year) + (0 if len(year) > 2 else 2000 if int(year) < 69 else 1900)
     valid = 1800 <= full <= 2300 and 1 <= month <= 12 and 1 <= int(day) <= calendar.monthrange(full, month)[1]
@@ -90,11 +92,19 @@ def is_date(cell: str) -> bool:
     return any(day_number(split(cell)[0], order) is not None for order in ("dmy", "mdy"))
 
 
+def _seems_year_first(texts: list[str], others: list[dict[str, Any]]) -> bool:
+    """Short years make 25/03/04 a date either way, but the wrong way scatters a log over the years."""
+    days = [day for text in texts if (day := day_number(text, "ymd")) is not None]
+    return 1 < len(days) == len(texts) and all(4 * np.ptp(days) < np.ptp(list(one.values())) for one in others)
+
+
 def read_days(texts: Sequence[str], order: str | None) -> Floats:
     """Day and month are told apart by `order`, or by a date that can be read one way only."""
     distinct = dict.fromkeys(texts)
     readings = [{text: day_number(text, one) for text in distinct} for one in ([order] if order else ["dmy", "mdy"])]
     whole = [reading for reading in readings if None not in reading.values()]
+    if not order and _seems_year_first(list(distinct), whole):
+        raise Unreadable(0, f"{texts[0]!r} may have its year first; say which with --date-order ymd, dmy or mdy")
     if not whole:
         bad = max((next(text for text, day in reading.items() if day is None) for reading in readings), key=texts.index)
         raise Unreadable(texts.index(bad), f"{bad!r} is not a date" + " in the order of the others" * is_date(bad))
@@ -103,6 +113,24 @@ def read_days(texts: Sequence[str], order: str | None) -> Floats:
             texts.index(doubt), f"{doubt!r} may be day first or month first; say which with --date-order dmy or mdy"
         )
     return np.fromiter(map(whole[0].__getitem__, texts), float, len(texts))
+
+
+def with_colons(texts: list[str]) -> list[str]:
+    """A column of times written 8, 0803 or 08.03, as 8:00 or 08:03. Decimal hours are left as they are."""
+    distinct = set(texts) - {""}
+    if all(re.fullmatch(r"\d{1,4}", text) for text in distinct):
+        are_hours = all(len(text) < 3 for text in distinct)
+        return [text and (f"{text}:00" if are_hours else f"{text:0>4}"[:2] + ":" + f"{text:0>4}"[2:]) for text in texts]
+    dotted = all(re.fullmatch(r"\d\d?(\.[0-5]\d){1,2}", text) for text in distinct)
+    # 8.25 and 8.50 may be quarters of an hour; many different endings, all under 60, are minutes.
+    if dotted and len({text[-2:] for text in distinct}) > _MOST_FRACTIONS:
+        return [text.replace(".", ":") for text in texts]
+    return texts
+
+
+def in_half(time: str, half: str) -> str:
+    """A time with the AM or PM that stands beside it, unless it needs none."""
+    return f"{time} {half}" if time and clock_seconds(f"{time} {half}") is not None else time
 
 
 def read_clocks(texts: Sequence[str]) -> Floats:

@@ -19,7 +19,12 @@ from simrun.inputs.tables.numbers import looks_like_data, read_cell, read_plain
 from simrun.inputs.tables.rows import SAMPLE_ROWS, Row, SheetRows, TextRows, open_rows
 
 _BATCH = 2000
-_SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|average|mean)\b", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"\s*(grand |sub-?)?(totals?|totaal|totale|gesamt|sum|summe|somme|average|mean|median|"
+    r"m(ax|in)imum|st(d|andard)?\.? ?dev(iation)?)\b",
+    re.IGNORECASE,
+)
+_FEWEST_SUMMED = 8
 
 
 def _folded(name: str) -> str:
@@ -31,7 +36,8 @@ def _filled(row: Row) -> list[Any]:
 
 
 def _is_skipped(row: Row) -> bool:
-    return not _filled(row) or bool(re.match(r"#(\s|$)", str(row[0])))
+    """A lone # before other cells is the name of a column."""
+    return not (cells := _filled(row)) or bool(re.match(r"#\s", str(row[0]))) or cells == ["#"]
 
 
 @dataclass(frozen=True)
@@ -72,13 +78,16 @@ class TableFile:
         for form, convert in ((dates.SERIAL, dates.from_serial), (dates.UNIX, dates.from_unix)):
             if not clock and (sample := self.sample(name)) and all(map(form.fullmatch, sample)):
                 return convert(self.read([name])[name])
-        lines, texts = self.read_texts([name, *filter(None, [clock])])
+        half = next((one for one in self.names if self._holds_am_or_pm(one)), None)
+        lines, texts = self.read_texts([name, *filter(None, [clock, half])])
         rows, found = [row for row, text in enumerate(texts[name]) if text], np.full((2, len(lines)), np.nan)
         if clock:
-            texts[clock] = [f"{text}:00" if text.isdecimal() and len(text) < 3 else text for text in texts[clock]]
+            texts[clock] = dates.with_colons(texts[clock])
         days, times = (
             [dates.split(texts[column][row])[part] for row in rows] for part, column in enumerate((name, clock or name))
         )
+        if half:
+            times = [dates.in_half(time, texts[half][row]) for time, row in zip(times, rows, strict=True)]
         try:
             found[:, rows] = dates.read_days(days, order), np.nan_to_num(dates.read_clocks(times))
             if clock and "" in times:
@@ -87,12 +96,24 @@ class TableFile:
             raise self._error(lines[rows[error.index]], str(error)) from None
         return found[0], found[1]
 
-    def read_spans(self, name: str) -> Floats:
-        """Durations written h:mm:ss, in seconds."""
+    def _holds_am_or_pm(self, name: str) -> bool:
+        halves = {cell.casefold() for cell in self.sample(name)} if self.names.count(name) == 1 else set()
+        return bool(halves) and halves <= {"am", "pm"}
+
+    def read_seconds(self, name: str) -> Floats | None:
+        """Durations written h:mm:ss, or timestamps from the first one's midnight. None if the column has neither."""
+        sample = self.sample(name)
+        if any(dates.is_date(cell) and dates.split(cell)[1] for cell in sample):
+            days, seconds = self.read_moments(name, None, None)
+            return (days - np.nanmin(days)) * dates.DAY + seconds
+        return self._read_spans(name) if any(":" in cell for cell in sample) else None
+
+    def _read_spans(self, name: str) -> Floats:
         lines, texts = self.read_texts([name])
         seconds = {text: dates.span_seconds(text) if text else np.nan for text in dict.fromkeys(texts[name])}
         if (bad := next((text for text, value in seconds.items() if value is None), None)) is not None:
-            raise self._error(lines[texts[name].index(bad)], f"{brief(bad)} in column {name!r} is not h:mm:ss")
+            doubt = ", and may be hours and minutes or minutes and seconds" * (bad.count(":") == 1)
+            raise self._error(lines[texts[name].index(bad)], f"{brief(bad)} in column {name!r} is not h:mm:ss{doubt}")
         return np.array([seconds[text] for text in texts[name]], float)
 
     def first_of(self, *names: str) -> str:
@@ -161,8 +182,10 @@ class _Numbers:
         self._table, self._name, self.position = table, name, table.position(name)
         self._readings: dict[str, list[Floats]] = {mark: [np.empty(0)] for mark in table.decimal or ".,"}
         self._doubt: tuple[int, Any] | None = None
+        self._last_lines: Sequence[int] = ()
 
     def add(self, lines: Sequence[int], cells: list[Any]) -> None:
+        self._last_lines = lines or self._last_lines
         for mark, reading in list(self._readings.items()):
             values = read_plain(cells, mark)
             if values is None:
@@ -185,7 +208,6 @@ class _Numbers:
             line, cell = self._failure
             readable = any(read_cell(cell, other) is not None for other in ".,")
             cause = "uses another decimal mark than the column" if readable else "is not a finite number"
-            cause += "; only `fit distribution` reads durations, written h:mm:ss" if ":" in str(cell) else ""
             raise self._table._error(line, f"{brief(cell)} in column {self._name!r} {cause}")
 
     def finish(self) -> Floats:
@@ -196,7 +218,18 @@ class _Numbers:
                 fix = "Say which with `decimal`: a point or a comma."
                 message = f"the mark in {cell!r} (column {self._name!r}) may be decimal or group thousands. {fix}"
                 raise self._table._error(line, message)
-        return np.concatenate(next(iter(self._readings.values())))
+        values = np.concatenate(next(iter(self._readings.values())))
+        self._refuse_a_sum(values)
+        return values
+
+    def _refuse_a_sum(self, values: Floats) -> None:
+        """A spreadsheet's total under a column often has no label."""
+        known = values[~np.isnan(values)]
+        if np.count_nonzero(known) > _FEWEST_SUMMED and abs(known[-1]) > 2 * np.abs(known[:-1]).max():
+            after = int(np.argmax(~np.isnan(values[::-1])))
+            if np.isclose(known[:-1].sum(), known[-1], rtol=1e-5, atol=0) and after < len(self._last_lines):
+                message = f"{known[-1]:g} in column {self._name!r} is the sum of those above it, not data; remove it"
+                raise self._table._error(self._last_lines[-1 - after], message)
 
 
 class _Labels:
@@ -227,11 +260,19 @@ def open_table(
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if not sample:
         raise InputError(f"{path}: the file is empty")
-    line, heading = _find_heading(path, sample)
+    line, heading = _find_heading(sample) or _commented_heading(path, rows, *sample[0])
     return TableFile(rows, heading, line, decimal)
 
 
-def _find_heading(path: Path, sample: list[tuple[int, Row]]) -> tuple[int, Row]:
+def _commented_heading(path: Path, rows: TextRows | SheetRows, line: int, first: Row) -> tuple[int, Row]:
+    """NumPy's savetxt writes the names as a comment."""
+    above = next(islice(rows, line - 2, None)) if line > 1 else []
+    if not above or len(_filled(above)) != len(_filled(first)):
+        raise InputError(f"{path}:{line}: no row of column names comes before the data; add one")
+    return line - 1, [str(above[0]).removeprefix("#").strip(), *above[1:]]
+
+
+def _find_heading(sample: list[tuple[int, Row]]) -> tuple[int, Row] | None:
     """The last of the widest rows of words before the data. Titles above it are narrower."""
     data_widths = Counter(len(_filled(row)) for _, row in sample if any(map(looks_like_data, row)))
     usual = max(data_widths, key=lambda width: (data_widths[width], width), default=0)
@@ -243,6 +284,4 @@ def _find_heading(path: Path, sample: list[tuple[int, Row]]) -> tuple[int, Row]:
                 candidates.append((line, row))
         elif len(cells) >= usual and (candidates or all(map(looks_like_data, cells))):
             break
-    if not candidates:
-        raise InputError(f"{path}:{sample[0][0]}: no row of column names comes before the data; add one")
-    return max(candidates, key=lambda pair: (len(_filled(pair[1])), pair[0] if data_widths else -pair[0]))
+    return max(candidates, key=lambda pair: (len(_filled(pair[1])), pair[0] if data_widths else -pair[0]), default=None)

@@ -37,7 +37,8 @@ _STYLE: Any = {
 
 
 def _label(text: str) -> str:
-    text = visible(text).lstrip("_")
+    # A legend hides a label that starts with an underscore, unless something unseen comes before it.
+    text = "\u200b" * text.startswith("_") + visible(text)
     return text if len(text) <= 44 else text[:42] + "…"
 
 
@@ -91,6 +92,8 @@ def curves(axes: Any, lines: dict[str, Rows], x_label: str, key: str = "at", hou
         exact = np.where([row.get("truth_source") == "exact" for row in rows], _column(rows, "truth"), np.nan)
         if np.isfinite(exact).any():
             axes.plot(x, exact, "--", color="black", linewidth=1, label=None if number else "exact")
+    if all(float(row[key]).is_integer() for rows in lines.values() for row in rows):
+        axes.locator_params(axis="x", integer=True)
     if hours:
         axes.xaxis.set_major_locator(MultipleLocator(np.ceil(np.ptp(axes.get_xlim()) * hours / 8) / hours))
         axes.xaxis.set_major_formatter(lambda time, _: f"{round(time * hours)}:00")

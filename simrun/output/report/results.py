@@ -137,13 +137,21 @@ class _Report:
             "Estimates",
             f"An interval shows the simulation's own error: {self._level} of them hold the model's true value.",
         )
-        self._scalars(self._rows, "estimates", "Each estimate with its interval. A black tick is the known value.")
+        known = any(row["truth"] is not None for row in self._rows)
+        self._scalars(
+            self._rows, "estimates", "Each estimate with its interval." + " A black tick is the known value." * known
+        )
+        if unit := self._spec.get("time_unit"):
+            self.page.add("p", f"Times are in {unit}s, and rates are per {unit}.")
+        meanings = [[name, str(text)] for name, text in _first(self._spec["measures"], _MOST_ROWS).items()]
+        self.page.table([["measure", "defined as"], *meanings], words=2)
 
     def _differences(self) -> None:
         if rows := self._result["differences"]:
             self._heading(
                 "Differences",
-                f"Each scenario minus {self._rows[0]['scenario']}. An interval without zero shows a real difference.",
+                f"Each scenario minus {self._rows[0]['scenario']}. An interval without zero shows a real difference."
+                + " The data's own error is added further down." * bool(self._result.get("input_uncertainty")),
             )
             self._scalars(
                 rows, "differences", "The intervals of one measure hold together. The red line is no difference."
@@ -204,7 +212,8 @@ class _Report:
         draw = partial(figures.curves, x_label="hours from the start" if hours else "start of the period", hours=hours)
         self._lines("By time of day", rows, self._name, draw, "periods", "Each period's value, with its interval.")
         rows = [row for row in points if row["measure"] not in timed]
-        caption = "The band is the interval at each point. A dashed line is the exact curve."
+        known = any(row["truth_source"] == "exact" for row in rows)
+        caption = "The band is the interval at each point." + " A dashed line is the exact curve." * known
         curves = grouped(rows, lambda row: (row["measure"], self._name(row))).items()
         drawn = [row for _, own in curves if len(own) > 1 for row in own]
         self._lines("Distributions", drawn, self._name, partial(figures.curves, x_label="value"), "curves", caption)
@@ -247,7 +256,15 @@ class _Report:
                 "The data's own error",
                 "These intervals also allow for the sample of data. Its share shrinks only with more data.",
             )
-            lines = [[row["measure"], row["scenario"], *_interval(row)[:2], f"{row['data_share']:.0%}"] for row in rows]
+            lines = [
+                [
+                    row["measure"],
+                    " − ".join(filter(None, (row["scenario"], row.get("minus")))),
+                    *_interval(row)[:2],
+                    f"{row['data_share']:.0%}",
+                ]
+                for row in rows
+            ]
             self.page.table([["measure", "scenario", "estimate", "interval", "due to the data"], *lines], words=2)
 
     def _warnings(self) -> None:
