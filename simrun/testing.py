@@ -8,9 +8,8 @@ from simrun.core.arrays import Floats
 from simrun.estimators.base import Estimator
 from simrun.experiment.preparation import prepare
 from simrun.experiment.runs import carry_out
-from simrun.inputs.streams import Streams
+from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.aggregates import read_measure
-from simrun.models.derived import start_model
 from simrun.models.protocols import Model
 from simrun.spec.schema import BASE_SCENARIO, Scenario, Settings, Spec
 
@@ -24,9 +23,9 @@ def _require(holds: object, rule: str) -> None:
 
 def _output(model: Model, seed: int, ticks: int, at_once: int) -> dict[str, Floats]:
     columns, done = model.columns(), 0
-    simulation, parts = start_model(model, Streams(seed), set(columns)), {name: list[Floats]() for name in columns}
+    simulation, parts = model.start(Streams(seed), set(columns)), {name: list[Floats]() for name in columns}
     while done < ticks:
-        chunk = simulation.advance(asked := min(at_once, ticks - done))
+        chunk = simulation.advance(asked := min(at_once, ticks - done, CHUNK))
         _require(model.terminating or chunk.ticks <= asked, "a chunk has more steps than were asked for")
         for name, column in columns.items():
             _require(name in chunk.columns, f"the declared column {name!r} is not in a chunk")

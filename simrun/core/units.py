@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from decimal import Decimal
 
 from simrun.core.errors import InputError, unknown
 
@@ -65,7 +66,8 @@ def converted(text: str) -> float:
             sum(int(part) * size for part, size in zip(match["clock"].split(":"), (3600, 60, 1), strict=False)) / unit
         )
     amount, size = float(match["amount"]), SECONDS[match["unit"].lower()]
-    return amount * unit / size if match["per"] else amount * size / unit
+    # In decimal, so that 1.1h is exactly 66 minutes.
+    return float(Decimal(repr(amount)) * unit / size if match["per"] else Decimal(repr(amount)) * size / unit)
 
 
 def without_units(expression: str) -> str:

@@ -23,6 +23,7 @@ from simrun.measures.linear import Linear
 from simrun.measures.syntax import Node
 from simrun.models.protocols import Model
 from simrun.stats.diagnostics import correlation_time, path_shape
+from simrun.stats.intervals import skew_allowance
 from simrun.stats.variance import Spread, overlapping, skewness
 
 _FEWEST_BATCHES, _MOST_BATCHES = 4, 50
@@ -100,7 +101,7 @@ class _OnePath(PathEstimator):
     def estimate(self, steps: int, linear: Linear, series: Floats) -> Estimate:
         shape = path_shape(series)
         variance, df = _sized_overlapping(series, shape.time)
-        estimate = Estimate(linear, np.sqrt(variance), df, math.sqrt(steps), _allowance(shape.skewness))
+        estimate = Estimate(linear, np.sqrt(variance), df, math.sqrt(steps), skew_allowance(shape.skewness))
         judge_path(estimate, series, shape, _MOST_CORRECTED_SKEW)
         return estimate
 
@@ -115,18 +116,13 @@ def _sized_overlapping(series: Floats, time: Floats) -> Spread:
     return Spread(variance * (1 + np.minimum(time / sizes, 1)), df)
 
 
-def _allowance(skew: Floats) -> Floats:
-    """The skewness to allow for. A sample understates it, and most in the calm runs that would miss."""
-    return np.clip(1.5 * skew, -1, 1)
-
-
 class _Replications(Replications):
     def analyse(self, job: Job, stretch: Stretch | None, blocks: Floats) -> Outcome:
         outcome = super().analyse(job, stretch, blocks)
         return replace(outcome, method=outcome.method + _CORRECTED)
 
     def estimate(self, count: int, linear: Linear, series: Floats) -> Estimate:
-        return replace(super().estimate(count, linear, series), skewness=_allowance(skewness(series)))
+        return replace(super().estimate(count, linear, series), skewness=skew_allowance(skewness(series)))
 
 
 class _Cycles(Cycles):
@@ -135,4 +131,4 @@ class _Cycles(Cycles):
         return replace(outcome, method=outcome.method + _CORRECTED)
 
     def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
-        return replace(super().estimate(cycles, linear, series), skewness=_allowance(skewness(series)))
+        return replace(super().estimate(cycles, linear, series), skewness=skew_allowance(skewness(series)))

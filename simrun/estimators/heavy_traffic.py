@@ -7,11 +7,15 @@ from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
 from simrun.estimators.base import Rewrite
 from simrun.estimators.chain_methods import obstacle_to_walk, require_waiting_chain
+from simrun.estimators.estimate import Estimate
 from simrun.estimators.job import Job, Outcome
 from simrun.estimators.regenerative import Cycles
 from simrun.measures.aggregates import Aggregate, has_gradient, read_measure, rewritten
+from simrun.measures.linear import Linear
 from simrun.measures.syntax import Name, Node, Number, call
 from simrun.models.protocols import Model
+from simrun.stats.intervals import skew_allowance
+from simrun.stats.variance import skewness
 
 
 class HeavyTraffic(Cycles):
@@ -49,6 +53,10 @@ class HeavyTraffic(Cycles):
         if any(map(has_gradient, measures.values())):
             raise InputError("it gives no gradients; use auto", "type")
         return walk, lambda measure: rewritten(measure, by_idle_periods)
+
+    def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
+        """A mean of squares is strongly skewed."""
+        return replace(super().estimate(cycles, linear, series), skewness=skew_allowance(skewness(series)))
 
     def analyse(self, job: Job, blocks: Floats) -> Outcome:
         outcome = super().analyse(job, blocks)

@@ -30,7 +30,7 @@ from simrun.stats.diagnostics import path_shape
 from simrun.stats.variance import Spread
 
 PATH_BLOCKS = 1024
-_LEAST_STEPS = 4096
+_LEAST_STEPS = 8192
 _REGRESSION_BATCHES = 40
 PathCount = Annotated[Count, Field(le=1024)] | None
 Batches = Annotated[Whole, Field(ge=2, le=10_000)]

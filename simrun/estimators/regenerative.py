@@ -35,6 +35,7 @@ from simrun.models.protocols import MarksRegenerations, Model
 from simrun.stats.variance import independent
 
 # Over fewer, the long cycles of a busy queue look like a power law.
+_LEAST_CYCLES = 512
 _CYCLES_TO_JUDGE_TAIL = 2_000_000
 _INTERVALS = {"crane_iglehart": "Crane-Iglehart", "delta": "delta-method", "jackknife": "jackknife"}
 
@@ -76,7 +77,7 @@ class Cycles(SamplingEstimator):
             return run_fixed(path, go, analyse, workplace)
         units = Units(job, workplace, self.cycles, cycles=True)
         if self.cycles is None:
-            return run_open_ended(self, job, units, analyse, workplace, least=128)
+            return run_open_ended(self, job, units, analyse, workplace, least=_LEAST_CYCLES)
         return run_fixed(units, partial(units.extend, self.cycles, workplace.report), analyse, workplace)
 
     def analyse(self, job: Job, blocks: Floats) -> Outcome:

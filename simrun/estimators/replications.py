@@ -73,7 +73,7 @@ class Replications(SamplingEstimator):
         units = Units(job, workplace, count, stretch=stretch)
         analyse = partial(self.analyse, job, stretch)
         if count is None:
-            outcome = run_open_ended(self, job, units, analyse, workplace, least=10 if stretch else 128)
+            outcome = run_open_ended(self, job, units, analyse, workplace, least=10 if stretch else _least(job))
         else:
             outcome = run_fixed(units, partial(units.extend, count, workplace.report), analyse, workplace)
         if stretch:
@@ -117,3 +117,8 @@ class Replications(SamplingEstimator):
             Bundle(job, streams.of_unit(unit), blocks).run(length)
         warmup = 2 * length * max(find_warmup(job.plan, blocks.sums), 25) // len(blocks.sums)
         return Stretch(warmup, steps, self.time), _WARMUP_PILOTS * length
+
+
+def _least(job: Job) -> int:
+    """Small compiled replications cost next to nothing, and may hide a rare large value."""
+    return 512 if job.steps_per_tick < 100 and not job.model.most_per_unit else 128

@@ -17,6 +17,7 @@ from simrun.estimators.warnings import KEEP_GOING
 Analysis = Callable[[Floats], Outcome]
 
 _CONFIRMATION = 1.15
+_IN_DOUBT, _PROBATION = 1.5, 3
 _MOST_WIDENING = 0.05
 _FASTEST_GROWTH = 4
 # An event not seen in so many steps would need a thousand times as many, even for 5%.
@@ -54,11 +55,14 @@ def run_open_ended(
     while course.extend(lambda _: workplace.report(max(course.spent(), sampler.count / course.needed))):
         outcome = finish(sampler, analyse)
         shortfall = max(_shortfalls(estimator, job, outcome), default=0.0)
-        if shortfall <= 1 and course.was_met:
+        if shortfall == _IN_DOUBT:
+            # Only a warning holds the run. To stop once it lapsed would be to pick a calm-looking stretch.
+            course.earliest = sampler.count * _PROBATION
+        if shortfall <= 1 and course.was_met and sampler.count >= course.earliest:
             return outcome
         if shortfall <= 1:
             course.was_met = True
-            course.target = course.needed = sampler.count * _CONFIRMATION
+            course.target = course.needed = math.ceil(max(sampler.count * _CONFIRMATION, course.earliest))
         else:
             course.needed = sampler.count * shortfall * (1 if course.was_met else _CONFIRMATION)
             course.target = ladder(sampler.count * min(max(0.6 * shortfall, 1), _FASTEST_GROWTH))
@@ -111,7 +115,7 @@ def shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: floa
     factor = 0.0 if widest == 0 else (widest / goal) ** 2 if goal > 0 else math.inf
     # On a curve, the far tails always rest on few events; the run waits only for the least certain point.
     point = int(np.argmax(np.where(unseen, -1, upper - lower)))
-    return max(factor, 1.5) if KEEP_GOING.intersection(estimate.codes(point)) else factor
+    return max(factor, _IN_DOUBT) if KEEP_GOING.intersection(estimate.codes(point)) else factor
 
 
 class _Course:
@@ -124,6 +128,7 @@ class _Course:
         self._seconds = estimator.seconds or estimator.max_seconds or DEFAULT_MAX_SECONDS
         self._steps, self._skipped = estimator.max_steps or math.inf, sampler.steps
         self.target, self.needed, self.was_met = float(least), math.inf, False
+        self.earliest = 0
         # A few observations come first, in case each is long.
         self._stop = max(2, min(least // 64, int(min(self._steps, 1e9))))
 

@@ -11,8 +11,8 @@ WARNINGS = {
     "event_never_seen": "The event, or its opposite, never occurred; the interval is only a bound from the "
     "length of the run. Run longer if the event is possible.",
     "few_events": "The estimate rests on very few occurrences. Run longer.",
-    "infinite_variance": "A few huge values dominate, so the variance may be infinite and no run length would "
-    "make the interval hold. Check the inputs' tails, or estimate a quantile or a probability instead.",
+    "infinite_variance": "A few huge values dominate. If a much longer run still says so, the variance may be "
+    "infinite and no interval would hold: check the inputs' tails, or estimate a quantile or a probability instead.",
     "no_variation": "Every observation was the same, so the interval has no width. That is right for a fixed "
     "quantity; if it can vary, run longer.",
     "no_data": "No row had a value for this measure, or it divides by zero. Check its given= condition, or run longer.",

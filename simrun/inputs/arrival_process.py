@@ -26,6 +26,11 @@ class ArrivalProcess(Config):
         """The law of the gaps, if they are independent and identically distributed."""
         return None
 
+    @property
+    def divisions(self) -> int:
+        """A q such that arrivals can come at multiples of 1/q, or 0."""
+        return 0
+
     def poisson_rate(self) -> float | None:
         """The rate, if this is a Poisson process of constant rate."""
         return self.long_run_rate() if isinstance(self.gaps(), Exponential) else None

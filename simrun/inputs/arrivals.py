@@ -15,6 +15,7 @@ from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import DISTRIBUTION_TYPES, Duration, family_named, read_distribution
 from simrun.inputs.feeds import GapFeed, RepeatingFeed
+from simrun.inputs.lattice import divisions_of
 from simrun.inputs.poisson import Poisson
 from simrun.inputs.streams import Feed, Streams
 
@@ -25,7 +26,11 @@ class Renewal(ArrivalProcess):
     gap: Duration
 
     def open(self, streams: Streams, name: str, horizon: float) -> Feed:
-        return GapFeed(streams.open(name, self.gap), horizon, streams.stride)
+        return GapFeed(streams.open(name, self.gap), horizon, streams.stride, self.divisions)
+
+    @property
+    def divisions(self) -> int:
+        return self.gap.divisions
 
     def long_run_rate(self) -> float:
         return 1 / self.gap.average
@@ -53,6 +58,10 @@ class Trace(ArrivalProcess, FileColumn):
     @cached_property
     def ordered(self) -> Floats:
         return np.sort(self.read_numbers() if self.file else np.array(self.times, dtype=float))
+
+    @cached_property
+    def divisions(self) -> int:
+        return divisions_of(self.ordered)
 
     def open(self, streams: Streams, name: str, horizon: float) -> Feed:
         return RepeatingFeed(np.append(self.ordered[self.ordered < horizon], math.inf))

@@ -4,11 +4,12 @@ import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.core.compiled import inlined, kernel
+from simrun.inputs.lattice_kernel import snap
 
 # `clock` is the time, or for piecewise rates the intensity used up in the period; `read` counts the
 # replication's gaps, and `skip` those still to be passed over on its page.
 FEED_STATE = np.dtype(
-    [(name, np.float64) for name in ("horizon", "clock")]
+    [(name, np.float64) for name in ("horizon", "clock", "divisions")]
     + [(name, np.int64) for name in ("stride", "read", "skip", "period")]
 )
 
@@ -25,7 +26,7 @@ def _turn_page(state: np.record, place: int, size: int) -> int:
 def accumulate_gaps(gaps: Floats, states: np.ndarray) -> int:
     """Overwrite gaps with times, restarting from zero at the horizon. Returns how many times there are."""
     state, clock = states[0], states[0].clock
-    if state.horizon == np.inf:
+    if state.horizon == np.inf and not state.divisions:
         for i in range(gaps.size):
             clock += gaps[i]
             gaps[i] = clock
@@ -33,7 +34,8 @@ def accumulate_gaps(gaps: Floats, states: np.ndarray) -> int:
         return gaps.size
     read = written = 0
     while read < gaps.size:
-        state.clock, state.read, read = state.clock + gaps[read], state.read + 1, read + 1
+        clock = state.clock + gaps[read]
+        state.clock, state.read, read = snap(clock, state.divisions, clock), state.read + 1, read + 1
         gaps[written], written = state.clock if state.clock < state.horizon else np.inf, written + 1
         if state.clock >= state.horizon:
             read = _turn_page(state, read, gaps.size)

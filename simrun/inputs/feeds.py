@@ -13,9 +13,9 @@ from simrun.inputs.streams import Feed, Streams
 class _FromGaps(ABC):
     """Turns gaps into times. The gaps left on a replication's page give none."""
 
-    def __init__(self, gaps: Feed, horizon: float, stride: int) -> None:
+    def __init__(self, gaps: Feed, horizon: float, stride: int, divisions: int = 0) -> None:
         self._gaps, self._state = gaps, np.zeros(1, FEED_STATE)
-        self._state["horizon"], self._state["stride"] = horizon, stride
+        self._state["horizon"], self._state["stride"], self._state["divisions"] = horizon, stride, divisions
 
     @abstractmethod
     def _convert(self, gaps: Floats) -> Floats: ...

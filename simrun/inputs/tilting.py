@@ -9,7 +9,7 @@ from scipy import special
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
-from simrun.inputs.distributions.atomic import pick_with_rest
+from simrun.inputs.distributions.atomic import Atomic, pick, pick_with_rest
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import Mixture
 from simrun.inputs.distributions.unbounded import Exponential, Gamma, Weibull
@@ -25,6 +25,8 @@ class Tilted(Protocol):
 def tilted(law: Distribution, theta: float) -> Tilted:
     if isinstance(law, Mixture):
         return _TiltedMixture(law, theta)
+    if isinstance(law, Atomic):
+        return _TiltedAtoms(*law.atoms(), theta)
     if isinstance(law, Gamma):
         return _TiltedGamma(*law.shape_and_scale(), theta)
     if isinstance(law, Exponential) or (isinstance(law, Weibull) and law.shape == 1):
@@ -40,6 +42,17 @@ class _TiltedGamma:
     def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
         unit = Exponential(mean=1) if self._shape == 1 else Gamma(shape=self._shape, scale=1)
         values = self._scale * unit.ppf(uniforms)
+        return values, self.log_mgf - self._theta * values
+
+
+class _TiltedAtoms:
+    def __init__(self, values: Floats, probabilities: Floats, theta: float) -> None:
+        self._values, self._theta = values, theta
+        self.log_mgf = float(special.logsumexp(theta * values, b=probabilities))
+        self._chances = probabilities * np.exp(theta * values - self.log_mgf)
+
+    def draw(self, uniforms: Floats) -> tuple[Floats, Floats]:
+        values = self._values[pick(self._chances, uniforms)]
         return values, self.log_mgf - self._theta * values
 
 
@@ -83,9 +96,9 @@ class _TiltedCells:
 def cramer_root(service: Distribution, gaps: Distribution) -> float:
     """The θ > 0 with E exp(θ(S − T)) = 1, by bisection."""
     if service.tail_rate() == 0:
-        cause = "its tail is heavy, or not known to be light"
+        cause = "that simrun knows of" if service.type == "scipy" else "since its tail is heavy"
         raise InputError(
-            f"the {service.type} service time has no moment generating function ({cause}), so it cannot be tilted"
+            f"the {service.type} service time cannot be tilted: it has no moment generating function, {cause}"
         )
     if service.support()[1] <= gaps.support()[0]:
         raise InputError("no service outlasts a gap, so nobody ever waits")

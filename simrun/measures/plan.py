@@ -126,7 +126,7 @@ class Planner:
         if aggregate.kind == "quantile":
             sample, p = Sample.of(aggregate, self._pilot), aggregate.p or 0.5
             knots, counts = choose_knots(sample, column, p), column.discrete or np.unique(sample.values).size > 2
-            return Quantile(self._cumulative(aggregate, knots), knots, p, sample.is_whole() and counts)
+            return Quantile(self._cumulative(aggregate, knots), knots, p, sample.is_whole() and counts, column.support)
         if aggregate.kind == "var":
             # Centring keeps the digits of a small variance around a large mean.
             centred = call("-", aggregate.argument, Number(float(Sample.of(aggregate, self._pilot).quantile(0.5))))

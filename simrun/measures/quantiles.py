@@ -60,6 +60,7 @@ class Quantile(Reader):
     knots: Floats
     p: float
     whole: bool
+    limits: tuple[float, float]
 
     def read(self, totals: Floats, blocks: Floats | None) -> Linear:
         if totals.ndim > 1:
@@ -83,7 +84,9 @@ class Quantile(Reader):
         events = min(np.count_nonzero(below), np.count_nonzero(below < blocks[:, last] * (1 - 1e-12)))
         beyond = totals[last] * min(self.p, 1 - self.p) if self._counts_rows(blocks[:, last]) else np.inf
         warp = partial(_warp, self.knots, cdf, self.whole, self.p, sparsity)
-        return Linear(value, sparsity * residuals[:, None], float(max(min(events, beyond), 1)), warp=warp)
+        return Linear(
+            value, sparsity * residuals[:, None], float(max(min(events, beyond), 1)), limits=self.limits, warp=warp
+        )
 
     @staticmethod
     def _counts_rows(weights: Floats) -> bool:

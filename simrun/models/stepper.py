@@ -9,12 +9,12 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
+from simrun.inputs.lattice import shared
 from simrun.inputs.streams import CHUNK, Feed, Invertible, Streams
 from simrun.measures.columns import DRAWS, DURATION, REGENERATES, STEPS, TIME, Chunk, Rows, drawn
 from simrun.models.tape_kernel import EFFECT, MARGIN, RUN, TICK_DRAWS, TICK_DURATION, TICK_REGENERATES, TICK_STEPS, Tape
 
 NO_INPUT = -1
-_MOST_EVENTS_AT_ONE_TIME = 5_000_000
 _MOST_EVENTS_WITHOUT_A_HORIZON = 100_000_000
 _MOST_EVENTS_WITHOUT_A_STEP = 20_000_000
 
@@ -34,12 +34,17 @@ class Inputs:
         self.numbers: dict[str, int] = {}
         self.effects: list[dict[str, float]] = []
         self.effect_of: dict[int, int] = {}
+        self.divisions = 0
+
+    def note_divisions(self, divisions: int) -> None:
+        self.divisions = shared((self.divisions, divisions))
 
     def of_law(self, name: str, law: Invertible | None = None) -> int:
         """Values of a distribution, or uniforms."""
         if name not in self.numbers:
             base = getattr(law, "base", law)
             self.of_feed(name, self.streams.open(name, base), True)
+            self.note_divisions(getattr(law, "divisions", 0))
             if base is not law:
                 self._add_effect(name, law)
         return self.numbers[name]
@@ -60,6 +65,8 @@ class Inputs:
 class Stepper(ABC):
     """`watched` gives, for each quantity to follow over time, its place in `levels`."""
 
+    most_events_at_one_time = 5_000_000
+
     def __init__(
         self, inputs: Inputs, wanted: Set[str], terminating: bool, levels: Floats, watched: dict[str, int], fields: int
     ) -> None:
@@ -69,6 +76,7 @@ class Stepper(ABC):
         self._drawn = {name: number for name, number in inputs.numbers.items() if drawn(name) in wanted}
         self.run = np.zeros(1, RUN)
         self.run["horizon"], self.run["stride"] = inputs.horizon, inputs.streams.stride
+        self.run["divisions"] = self.divisions = inputs.divisions
         values, cursor = np.empty((len(self._feeds), 0)), np.zeros(len(self._feeds), np.int64)
         paged, places = np.array(inputs.paged, np.int64), np.array(list(watched.values()), np.int64)
         variates = values, cursor, cursor.copy(), paged, np.empty((0, 0), np.int64)
@@ -150,9 +158,11 @@ class Stepper(ABC):
             self._moved = (now, events)
         if steps != self._stepped[0] or ticked:
             self._stepped = (steps, events)
-        if events - self._moved[1] > _MOST_EVENTS_AT_ONE_TIME:
+        if events - self._moved[1] > self.most_events_at_one_time:
             cause = self.describe_stall()
-            raise RunError(f"time stopped advancing at {now:g}, after millions of events at that instant; {cause}")
+            raise RunError(
+                f"time stopped advancing at {now:g}, after {events - self._moved[1]:,} events at that instant; {cause}"
+            )
         if events - self._stepped[1] > _MOST_EVENTS_WITHOUT_A_STEP:
             raise RunError(f"{_MOST_EVENTS_WITHOUT_A_STEP:,} events passed without one step; {self.describe_stall()}")
         if events - began > _MOST_EVENTS_WITHOUT_A_HORIZON and self.run[0]["horizon"] == math.inf:

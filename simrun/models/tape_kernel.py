@@ -15,7 +15,8 @@ MARGIN = 16
 """The most that one action may draw from an input, or write to a table."""
 
 _COUNTERS = ("tick", "ticks_wanted", "spans", "records", "steps", "events", "stride", "paused", "full", "fault")
-RUN = np.dtype([(name, np.float64) for name in ("now", "horizon", "began")] + [(name, np.int64) for name in _COUNTERS])
+_TIMES = ("now", "horizon", "began", "divisions")
+RUN = np.dtype([(name, np.float64) for name in _TIMES] + [(name, np.int64) for name in _COUNTERS])
 EFFECT = np.dtype([("input", np.int64), *((name, np.float64) for name in ("period", "until", "factor"))])
 TICK_DURATION, TICK_STEPS, TICK_REGENERATES, TICK_DRAWS = range(4)
 _EVENTS_BETWEEN_PAUSES = 2**20

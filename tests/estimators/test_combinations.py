@@ -4,7 +4,18 @@ import math
 
 import pytest
 
-from tests.support import AMBULANCE, assert_agrees, assert_meets_theory, exponential, mm1, poisson, refusal, row, run
+from tests.support import (
+    AMBULANCE,
+    assert_agrees,
+    assert_covers,
+    assert_meets_theory,
+    exponential,
+    mm1,
+    poisson,
+    refusal,
+    row,
+    run,
+)
 
 TWO_TASKS = {
     "type": "activity_network",
@@ -65,3 +76,17 @@ def test_the_interrupted_go_first_under_last_come_first_served():
     classes, arrivals = {"hi": {"priority": 0}, "lo": {"priority": 1}}, {"hi": poisson(0.3), "lo": poisson(0.4)}
     model = mm1(1, arrivals={"by_class": arrivals}, classes=classes, service=1, discipline="lifo", preempt="resume")
     assert_meets_theory(model, ["mean(sojourn, given=lo)", "mean(wait, given=lo)"], within=0.04, steps=1e6)
+
+
+@pytest.mark.parametrize("kind", ["auto", "batch_means"])
+def test_a_run_goes_well_past_the_length_at_which_it_was_in_doubt(kind):
+    """So loose a goal is met at once, and only the warnings hold the run."""
+    slow = {"type": "autoregression", "coefficients": [0.998], "mean": 1e4, "noise_sd": 1, "initial": 1e4}
+    assert row(slow, "mean(x)", kind, precision=0.5).steps >= 3 * 8192
+
+
+def test_heavy_traffic_covers_when_it_chooses_its_length():
+    model = mm1(0.8, service={"type": "gamma", "mean": 1, "sd": 2})
+    assert_covers(
+        run(model, "mean(wait)", {"type": "heavy_traffic", "precision": 0.05}, coverage={"trials": 400}).estimates[0]
+    )

@@ -11,6 +11,7 @@ from tests.support import (
     mm1,
     network,
     poisson,
+    refusal,
     row,
 )
 
@@ -121,3 +122,10 @@ def test_fork_and_join_of_two_queues():
     door = {"arrivals": poisson(0.5), "service": 0, "routing": {"type": "fork", "stations": ["x", "y"]}}
     model = network(door=door, x={"service": exponential(1)}, y={"service": exponential(1)})
     assert_all_agree(model, {"mean(sojourn)": 11.5 / 4}, 0.03, steps=1.5e6)
+
+
+def test_services_that_outlast_a_shift_can_make_an_overloaded_schedule_stable():
+    """Two servers on for 4 and off for 4 finish 8 + 2 customers a cycle when busy."""
+    shifts = {"counts": [2, 0], "period": 4}
+    assert_agrees(row(mm1(1.1, servers=shifts), "rate(served)", steps=4e5), 1.1)
+    assert "unstable" in refusal({"model": mm1(1.6, servers=shifts)})

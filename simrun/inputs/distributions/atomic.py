@@ -12,6 +12,7 @@ from simrun.core.config import Number, Probability
 from simrun.core.errors import InputError
 from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.base import Distribution, check_sums_to_one
+from simrun.inputs.lattice import divisions_of
 
 
 def pick(probabilities: Floats, uniforms: Floats) -> Ints:
@@ -39,6 +40,10 @@ class Atomic(Distribution):
     def cdf(self, x: Floats) -> Floats:
         values, probabilities = self.atoms()
         return np.append(0, np.cumsum(probabilities))[np.searchsorted(values, x, side="right")]
+
+    @cached_property
+    def divisions(self) -> int:
+        return divisions_of(self.atoms()[0])
 
     def quadrature(self, coarse: bool = False) -> tuple[Floats, Floats]:
         return self.atoms()

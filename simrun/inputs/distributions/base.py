@@ -37,6 +37,11 @@ class Distribution(Config):
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
+    @property
+    def divisions(self) -> int:
+        """A q such that its atoms are all multiples of 1/q, or 0."""
+        return 0
+
     def tail_rate(self) -> float:
         """The bound on θ below which E[exp(θX)] is finite: 0 for a heavy tail, or if unknown."""
         return math.inf if self.support()[1] < math.inf else 0.0

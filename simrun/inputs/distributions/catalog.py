@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, field_validator, model_validator
 
 from simrun.core.arrays import Complexes, Floats
 from simrun.core.config import NonNegative, parse_number, read_typed
@@ -14,6 +14,7 @@ from simrun.inputs.distributions.base import Distribution, check_sums_to_one
 from simrun.inputs.distributions.bounded import Pert, Triangular, Uniform
 from simrun.inputs.distributions.from_scipy import Scipy
 from simrun.inputs.distributions.unbounded import Exponential, Gamma, Lognormal, Normal, Weibull
+from simrun.inputs.lattice import shared
 
 
 def read_distribution(data: object) -> Distribution:
@@ -43,7 +44,7 @@ IndependentDuration = Annotated[Duration, AfterValidator(_require_independent)]
 
 
 class Mixture(Distribution):
-    """One of the components, chosen by weights that sum to 1."""
+    """One of the components, chosen by weights that sum to 1, or by whole odds like [3, 1]."""
 
     type: str = "mixture"
     components: list[Independent] = Field(min_length=1)
@@ -55,6 +56,16 @@ class Mixture(Distribution):
             raise InputError(f"needs one entry for each of the {len(self.components)} components", "weights")
         check_sums_to_one(self.weights, "weights")
         return self
+
+    @field_validator("weights")
+    @classmethod
+    def _as_shares(cls, weights: list[float]) -> list[float]:
+        are_odds = any(weights) and all(weight.is_integer() for weight in weights)
+        return [weight / sum(weights) for weight in weights] if are_odds else weights
+
+    @property
+    def divisions(self) -> int:
+        return shared(part.divisions for _, part in self.parts())
 
     def parts(self) -> list[tuple[float, Distribution]]:
         return [pair for pair in zip(self.weights, self.components, strict=True) if pair[0] > 0]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simrun.core.arrays import Floats
+from simrun.inputs.lattice import shared, snapped
 from simrun.inputs.streams import CHUNK, Invertible, Streams
 from simrun.measures.columns import DURATION, STEPS, Chunk, Rows, drawn, slope_of
 from simrun.models.activities.look_ahead import BYPASS, LEADS
@@ -34,6 +35,7 @@ class Projects:
         self._shape = graph.order, graph.starts, graph.before
         self._streams = [streams.open(input_name(number), one.duration) for number, one in enumerate(model.activities)]
         self._tangent = tangent and (int(tangent[0].split(".")[1]), streams.open(*tangent))
+        self._divisions = shared({one.duration.divisions for one in model.activities})
         numbers = {one.name: number for number, one in enumerate(model.activities)}
         parts = (name.rpartition(".") for name in wanted)
         self._own = [(numbers[owner], owner, key) for owner, _, key in parts if owner in numbers]
@@ -51,6 +53,7 @@ class Projects:
         for row, stream in zip(durations, self._streams, strict=False):
             row[:] = stream.take(ticks)
         finishes, completion = self.longest(durations)
+        completion = snapped(completion, self._divisions)
 
         @cache
         def through() -> Floats:
@@ -61,7 +64,7 @@ class Projects:
 
         own: dict[str, Callable[[int], Floats]] = {
             "duration": lambda number: durations[number],
-            "finish": lambda number: finishes[number],
+            "finish": lambda number: snapped(finishes[number], self._divisions),
             "critical": lambda number: 1.0 * (through()[number] >= completion * (1 - 1e-12)),
         }
         columns = {f"{owner}.{key}": own[key](number) for number, owner, key in self._own}

@@ -6,6 +6,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.core.compiled import inlined, kernel, outlined
+from simrun.inputs.lattice_kernel import snap
 from simrun.models.gsmp.program_kernel import execute
 from simrun.models.tape_kernel import Tape, draw, end_replication, end_tick, new_record, pass_time
 
@@ -130,12 +131,13 @@ def run_process(process: Process, tape: Tape, terminating: bool) -> None:
                 _fail(process, tape, NO_EVENT, 0)
             if run.fault:
                 return
-            pass_time(tape, run.now + (_mean_stay(process, tape) if control.stays_are_means else wait))
+            time = run.now + (_mean_stay(process, tape) if control.stays_are_means else wait)
+            pass_time(tape, snap(time, run.divisions, time))
             if run.now > run.horizon:
                 _finish(process, tape, RAN_OUT)
                 continue
             for event in process.events:
-                event.left = max(event.left - wait * registers[event.speed], 0.0)
+                event.left = max(snap(event.left - wait * registers[event.speed], run.divisions, event.left), 0.0)
             _fire(process, tape, index)
             run.steps += 1
             if control.counts_events:

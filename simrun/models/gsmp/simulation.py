@@ -28,6 +28,8 @@ _FAULTS = {
 
 
 class Simulated(Stepper):
+    most_events_at_one_time = 50_000
+
     def __init__(self, model: "Gsmp", streams: Streams, wanted: Set[str]) -> None:
         self._model, self._finals = model, [name for name in model.state if f"final.{name}" in wanted]
         inputs = Inputs(streams, model.horizon)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simrun.inputs.lattice import of_sums, snapped
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.inputs.tilting import tilted
 from simrun.measures.columns import STEPS, TICK, Chunk, Column, duration
@@ -39,6 +40,7 @@ class _Walks:
         self._laws = tilted(walk.service, walk.theta), tilted(walk.gaps, -walk.theta)
         self._streams, self._levels = (streams.open("service"), streams.open("arrivals")), np.array(walk.levels)
         self._state, self._unfinished = np.zeros(4), np.zeros(self._levels.size + 1)
+        self._divisions = of_sums(walk.service.divisions, walk.gaps.divisions)
 
     def advance(self, ticks: int) -> Chunk:
         size = min(64 * ticks + 1024, CHUNK)
@@ -47,6 +49,7 @@ class _Walks:
         )
         out = np.empty((size + 1, self._unfinished.size))
         out[0] = self._unfinished
-        walks = pass_levels(services - gaps, first + second, self._levels, self._state, out)
+        steps = snapped(services - gaps, self._divisions, gaps)
+        walks = pass_levels(steps, first + second, self._levels, self._state, out, float(self._divisions))
         self._unfinished, (*ratios, steps) = out[walks].copy(), out[:walks].T.copy()
         return Chunk(walks, {f"beyond.{k}": values for k, values in enumerate(ratios)} | {STEPS: steps})

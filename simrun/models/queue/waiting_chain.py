@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simrun.core.arrays import Flags, Floats
+from simrun.inputs.lattice import of_sums, snapped
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.inputs.tilting import cramer_root
 from simrun.measures.columns import CUSTOMER, DURATION, REGENERATES, Chunk, Column, Rows, duration
@@ -59,15 +60,16 @@ class _Waits:
         self._chain, self._wait, self._coins = chain, 0.0, streams.open("splitting")
         self._gaps = streams.open("arrivals", chain.gaps)
         self._services = streams.open("service", chain.service)
+        self._divisions = of_sums(chain.gaps.divisions, chain.service.divisions)
 
     def advance(self, ticks: int) -> Chunk:
         chain, ticks = self._chain, min(ticks, CHUNK)
         gaps, services, unit = self._gaps.take(ticks), self._services.take(ticks), chain.grid or 1.0
-        steps, band = services - gaps, (chain.low, chain.high)
+        steps, band = snapped(services - gaps, self._divisions, gaps), (chain.low, chain.high)
         if chain.grid:
             steps, band = np.round(services / unit) - np.round(gaps / unit), (float(round(chain.low / unit)),) * 2
         waits, marks = np.full(ticks + 1, self._wait), np.empty(ticks, bool)
-        recurse(steps, *band, -math.inf if chain.target is None else chain.target, waits, marks)
+        recurse(steps, *band, -math.inf if chain.target is None else chain.target, waits, marks, float(self._divisions))
         self._wait = waits[-1]
         if chain.split:
             marks = self._splits(waits[:-1], waits[1:], services, gaps)

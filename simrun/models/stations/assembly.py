@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simrun.inputs.feeds import GapFeed
+from simrun.inputs.lattice import divisions_of
 from simrun.inputs.streams import Invertible
 from simrun.models.stations import state_kernel as state
 from simrun.models.stations.calendar_kernel import ENTRY, VACANT
@@ -57,8 +58,13 @@ class _Assembly:
         self._reserve(len(sources))
         stations = [self._station(name) | {"recorded": name in recorded} for name in layout.stations]
         visits = [self._visit(name, kind) for name in layout.stations for kind in layout.classes]
-        engine = {"closed": bool(layout.population), "steady": not layout.horizon, "horizon_timer": self._reserve(1)}
+        engine: dict[str, int] = {
+            "closed": bool(layout.population),
+            "steady": not layout.horizon,
+            "horizon_timer": self._reserve(1),
+        }
         engine |= {"counts_arrivals": not layout.is_network, "first_customer": len(self._owners)}
+        engine["divisions"] = self._inputs.divisions
         system = state.System(
             as_records(state.ENGINE, [engine]),
             as_records(state.STATION, [*stations, {"recorded": None in recorded}]),
@@ -116,6 +122,7 @@ class _Assembly:
                 "slope_input": self._slopes(source.name, of_times=True),
                 "renews": all(other.process.poisson_rate() for other in sources if other is not source),
             }
+            inputs.note_divisions(source.process.divisions)
             rows.append(row | self._lottery("kinds", source.shares, self._kinds))
         return rows
 
@@ -143,6 +150,7 @@ class _Assembly:
             )
         if isinstance(station.servers, Schedule):
             row |= {"period": station.servers.period, "shift_count": len(station.counts)}
+            self._inputs.note_divisions(divisions_of(np.array([station.servers.period])))
             row["shifts"] = self._store(station.counts)
         sizes = {"line": levels, "served": levels, "held": 1, "finish_timer": 1, "shift_timer": 1, "servers": breakable}
         return row | {key: self._reserve(size, index) for key, size in sizes.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
+from simrun.inputs.lattice import snapped
 from simrun.inputs.streams import Invertible, Streams
 from simrun.measures.columns import DURATION, TIME, Chunk, Rows, slope_of
 from simrun.models.stations.assembly import assemble, with_room
@@ -109,6 +110,9 @@ class Engine(Stepper):
 
     def fill(self, chunk: Chunk, levels: dict[str, Floats], records: Floats) -> None:
         self.records, rows = records, {}
+        if self.divisions and len(records):
+            came, wait, sojourn = (records[RECORD_FIELDS.index(name)] for name in ("arrival_time", "wait", "sojourn"))
+            wait[:], sojourn[:] = (snapped(one, self.divisions, came + sojourn) for one in (wait, sojourn))
         for station, table in self._tables.items():
             rows[station] = (
                 np.flatnonzero(records[1] == self._places[station]) if len(self._tables) > 1 else slice(None)

@@ -6,6 +6,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.core.compiled import inlined
+from simrun.inputs.lattice_kernel import snap
 from simrun.models.stations.calendar_kernel import VACANT, replay
 from simrun.models.tape_kernel import Tape, new_record
 
@@ -50,7 +51,7 @@ VISIT = _record(
 )
 SOURCE = _record(integers="station kind feed batch_input kinds kinds_end kind_input initial left renews slope_input")
 ENGINE = _record(
-    floats="customers",
+    floats="customers divisions",
     integers="root leaves free_leaf scheduled agenda fresh first_customer free started closed steady "
     "counts_arrivals step_open past_horizon horizon_timer",
 )
@@ -87,6 +88,7 @@ def set_timer(system: System, job: np.uint32, time: float, kind: int) -> None:
             state.root <<= state.leaves > state.root
         system.jobs[job].place = place
     state.scheduled += 1
+    time = snap(time, state.divisions, time)
     moment, rank = int(np.float64(abs(time)).view(np.int64)), (kind << KIND_SHIFT) | state.scheduled
     replay(system.calendar, np.uint64(state.root), place, moment, rank, int(np.int64(job)))
 

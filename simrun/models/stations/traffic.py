@@ -12,7 +12,7 @@ from simrun.core.errors import InputError, Problems
 from simrun.models.protocols import Stability
 from simrun.models.stations.layout import Layout
 from simrun.models.stations.routing import Fork, ShortestQueue
-from simrun.models.stations.station import of_class
+from simrun.models.stations.station import Schedule, each_class, of_class
 
 _DEEPEST_FORKS = 8
 _DENSE = 400
@@ -128,14 +128,32 @@ class Traffic:
         least, most = self.loads(assured=True), self.loads()
         where = " at {!r}" if layout.is_network else ""
         formula = "arrival rate × mean service / servers" + where
-        if least[worst := max(least, key=least.__getitem__)] >= 1 - 1e-12:
+        sure = {name: load / self._overtime(name) for name, load in least.items()}
+        if sure[worst := max(sure, key=sure.__getitem__)] >= 1 - 1e-12:
             return Stability.of_load(least[worst], formula.format(worst))
+        if (highest := max(least.values())) >= 1 - 1e-12:
+            return Stability(
+                None, f"the load is {highest:.4g}, but services that finish after a shift add capacity", highest
+            )
         worst = max(most, key=most.__getitem__)
         if doubt := self._doubt(most):
             return Stability(None, f"the highest load is {most[worst]:.4g}, but {doubt}", most[worst])
         if most[worst] < 1 - 1e-12:
             return Stability.of_load(most[worst], formula.format(worst))
         return Stability(True, "where the load is 1 or more, customers are turned away or give up", most[worst])
+
+    def _overtime(self, name: str) -> float:
+        """At most how many times its shifts' work a station does, as each server finishes its job before leaving."""
+        station = self.layout.stations[name]
+        if not isinstance(station.servers, Schedule):
+            return 1.0
+        moments = [law.moments() for _, law in each_class(station.service)]
+        # Lorden's (1970) bound on the mean of what is left of a service, E[S²] / E[S].
+        left = max((mean + variance / mean for mean, variance in moments if mean > 0), default=0.0)
+        counts = np.array(station.counts, float)
+        leaving = np.maximum(counts - np.roll(counts, -1), 0).sum()
+        extra = leaving * left / station.servers.period if leaving else 0.0
+        return float(min(counts.sum() + extra, counts.max() * counts.size) / counts.sum())
 
     def _doubt(self, most: dict[str, float]) -> str | None:
         stations, stages = self.layout.stations, list(self.stages)

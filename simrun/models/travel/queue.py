@@ -138,7 +138,7 @@ class _Days:
             first, second = (feed.take(days * slots).reshape(days, slots) for feed in self._factors)
         times, services = gaps.cumsum(axis=1), np.maximum(other + first * there + second * back, 0)
         times[:, -1], (starts, present) = math.inf, np.zeros((2, days, slots))
-        several_servers(times.ravel(), services.ravel(), np.zeros(model.ambulances), 0, starts.ravel())
+        several_servers(times.ravel(), services.ravel(), np.zeros(model.ambulances), 0, starts.ravel(), 0.0)
         if "immediate_if_unlimited" in self._wanted:
             count_present(times.ravel(), services.ravel(), np.empty(slots), present.ravel())
         waits = starts - times
