@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,24 @@ from simrun.estimators.warnings import KEEP_GOING
 Analysis = Callable[[Floats], Outcome]
 
 _CONFIRMATION = 1.15
-_IN_DOUBT, _PROBATION = 1.5, 3
+_PROBATION = 3
 _MOST_WIDENING = 0.05
 _FASTEST_GROWTH = 4
 # An event not seen in so many steps would need a thousand times as many, even for 5%.
 _PATIENCE = 10_000_000
 USUAL_OVERSHOOT = 1.55
 """A sequential run over the run that a known variance would need, as the coverage suite measures it."""
+
+
+class _Shortfall(NamedTuple):
+    """How many times longer the run should be for a measure's goal, and whether a warning calls it too short."""
+
+    of_goal: float
+    in_doubt: bool = False
+
+    @property
+    def total(self) -> float:
+        return max(self.of_goal, 1.5 * self.in_doubt)
 
 
 def finish(sampler: Tallied, analyse: Analysis) -> Outcome:
@@ -54,10 +66,9 @@ def run_open_ended(
         return finish(sampler, analyse)
     while course.extend(lambda _: workplace.report(max(course.spent(), sampler.count / course.needed))):
         outcome = finish(sampler, analyse)
-        shortfall = max(_shortfalls(estimator, job, outcome), default=0.0)
-        if shortfall == _IN_DOUBT:
-            # Only a warning holds the run. To stop once it lapsed would be to pick a calm-looking stretch.
-            course.earliest = sampler.count * _PROBATION
+        shortfalls = _shortfalls(estimator, job, outcome)
+        shortfall = max((one.total for one in shortfalls), default=0.0)
+        course.note(max((one.of_goal for one in shortfalls), default=0.0), any(one.in_doubt for one in shortfalls))
         if shortfall <= 1 and course.was_met and sampler.count >= course.earliest:
             return outcome
         if shortfall <= 1:
@@ -67,8 +78,8 @@ def run_open_ended(
             course.needed = sampler.count * shortfall * (1 if course.was_met else _CONFIRMATION)
             course.target = ladder(sampler.count * min(max(0.6 * shortfall, 1), _FASTEST_GROWTH))
     outcome = finish(sampler, analyse)
-    for estimate, shortfall in zip(outcome.estimates, _shortfalls(estimator, job, outcome), strict=True):
-        estimate.warn("cap_reached", shortfall > 1)
+    for estimate, own in zip(outcome.estimates, _shortfalls(estimator, job, outcome), strict=True):
+        estimate.warn("cap_reached", own.total > 1)
     if not any("cap_reached" in estimate.warnings for estimate in outcome.estimates):
         for estimate in outcome.estimates:
             estimate.warn("cap_reached")
@@ -88,19 +99,19 @@ def _widened(analyse: Analysis, blocks: Floats) -> Outcome:
     return outcome
 
 
-def _shortfalls(estimator: SamplingEstimator, job: Job, outcome: Outcome) -> list[float]:
+def _shortfalls(estimator: SamplingEstimator, job: Job, outcome: Outcome) -> list[_Shortfall]:
     found, is_late = [], outcome.steps >= _PATIENCE and not estimator.max_steps
     for measure, estimate in zip(job.plan.measures, outcome.estimates, strict=True):
-        factor = 0.0 if measure.is_aside else shortfall(estimator, estimate, job.confidence)
-        is_hopeless = is_late and factor == math.inf and {"event_never_seen", "no_data"} & set(estimate.warnings)
-        found.append(0.0 if is_hopeless else factor)
+        own = _Shortfall(0.0) if measure.is_aside else _shortfall(estimator, estimate, job.confidence)
+        is_hopeless = is_late and own.of_goal == math.inf and {"event_never_seen", "no_data"} & set(estimate.warnings)
+        found.append(_Shortfall(0.0) if is_hopeless else own)
     return found
 
 
-def shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: float) -> float:
-    """How many times longer the run should be for this measure. A curve is judged against its peak."""
+def _shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: float) -> _Shortfall:
+    """A curve is judged against its peak."""
     if "not_finite" in estimate.warnings:
-        return 0.0  # No length will help.
+        return _Shortfall(0.0)  # No length will help.
     lower, upper = estimate.bounds(confidence)
     sizes, half_widths = np.abs(estimate.value), (upper - lower) / 2
     # A point that never had data, or never saw its event, does not hold up the others.
@@ -109,13 +120,13 @@ def shortfall(estimator: SamplingEstimator, estimate: Estimate, confidence: floa
     if sizes.size > 1 and not unseen.all():
         half_widths = half_widths[~unseen]
     if not np.isfinite(half_widths).all():
-        return math.inf
+        return _Shortfall(math.inf)
     goal = max((estimator.relative_goal or 0) * sizes.max(), estimator.half_width or 0)
     widest = float(half_widths.max())
     factor = 0.0 if widest == 0 else (widest / goal) ** 2 if goal > 0 else math.inf
     # On a curve, the far tails always rest on few events; the run waits only for the least certain point.
     point = int(np.argmax(np.where(unseen, -1, upper - lower)))
-    return max(factor, _IN_DOUBT) if KEEP_GOING.intersection(estimate.codes(point)) else factor
+    return _Shortfall(factor, not KEEP_GOING.isdisjoint(estimate.codes(point)))
 
 
 class _Course:
@@ -128,9 +139,15 @@ class _Course:
         self._seconds = estimator.seconds or estimator.max_seconds or DEFAULT_MAX_SECONDS
         self._steps, self._skipped = estimator.max_steps or math.inf, sampler.steps
         self.target, self.needed, self.was_met = float(least), math.inf, False
-        self.earliest = 0
+        self.earliest, self._goal_binds = 0, False
         # A few observations come first, in case each is long.
         self._stop = max(2, min(least // 64, int(min(self._steps, 1e9))))
+
+    def note(self, shortfall: float, in_doubt: bool) -> None:
+        """If only warnings have held the run, to stop as soon as they lapse would pick a calm-looking stretch."""
+        self._goal_binds |= shortfall > 1 and not in_doubt
+        if in_doubt and shortfall <= 1 and not self._goal_binds:
+            self.earliest = _PROBATION * self._sampler.count
 
     def spent(self) -> float:
         self._elapsed, self._last = self._elapsed + perf_counter() - self._last, perf_counter()
