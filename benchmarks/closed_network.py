@@ -16,6 +16,7 @@ def _spec(population: int) -> dict:
 def measure() -> Iterator[Figure]:
     run(_spec(2))
     for population in (10, 20, 40, 80):
-        exact, simulated = run(_spec(population)).estimates
-        yield Figure(f"{population} customers, {math.comb(population + 3, 3):,} states: exact", exact.seconds)
-        yield Figure(f"{population} customers: simulated", simulated.seconds)
+        times = [[row.seconds for row in run(_spec(population)).estimates] for _ in range(3)]
+        exact, simulated = map(min, zip(*times, strict=True))
+        yield Figure(f"{population} customers, {math.comb(population + 3, 3):,} states: exact", exact)
+        yield Figure(f"{population} customers: simulated", simulated)
