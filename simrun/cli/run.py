@@ -55,7 +55,6 @@ def run(
     from simrun.core.compiled import announce_compiling
     from simrun.output.console import say
     from simrun.output.files import check_writable
-    from simrun.output.junit import check_junit_path, write_junit
     from simrun.output.workspace import workspace
 
     announce_compiling(None if quiet else lambda: say("Compiling; later runs start at once."))
@@ -78,6 +77,8 @@ def run(
     for spec in loaded:
         check_writable(out, spec.settings.name)
     if junit:
+        from simrun.output.junit import check_junit_path, write_junit
+
         check_junit_path(junit)
     # A finished spec keeps its checkpoints until the last is done, so that --resume need not run it again.
     with ExitStack() as finished:

@@ -23,8 +23,7 @@ from simrun.measures.linear import Linear
 from simrun.measures.syntax import Node
 from simrun.models.protocols import Model
 from simrun.stats.diagnostics import correlation_time, path_shape
-from simrun.stats.intervals import skew_allowance
-from simrun.stats.variance import Spread, overlapping, skewness
+from simrun.stats.variance import Spread, overlapping
 
 _FEWEST_BATCHES, _MOST_BATCHES = 4, 50
 _MOST_CORRECTED_SKEW = 0.5
@@ -101,9 +100,9 @@ class _OnePath(PathEstimator):
     def estimate(self, steps: int, linear: Linear, series: Floats) -> Estimate:
         shape = path_shape(series)
         variance, df = _sized_overlapping(series, shape.time)
-        estimate = Estimate(linear, np.sqrt(variance), df, math.sqrt(steps), skew_allowance(shape.skewness))
+        estimate = Estimate(linear, np.sqrt(variance), df, math.sqrt(steps))
         judge_path(estimate, series, shape, _MOST_CORRECTED_SKEW)
-        return estimate
+        return estimate.allowing_for_skew()
 
 
 def _sized_overlapping(series: Floats, time: Floats) -> Spread:
@@ -122,7 +121,7 @@ class _Replications(Replications):
         return replace(outcome, method=outcome.method + _CORRECTED)
 
     def estimate(self, count: int, linear: Linear, series: Floats) -> Estimate:
-        return replace(super().estimate(count, linear, series), skewness=skew_allowance(skewness(series)))
+        return super().estimate(count, linear, series).allowing_for_skew()
 
 
 class _Cycles(Cycles):
@@ -131,4 +130,4 @@ class _Cycles(Cycles):
         return replace(outcome, method=outcome.method + _CORRECTED)
 
     def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
-        return replace(super().estimate(cycles, linear, series), skewness=skew_allowance(skewness(series)))
+        return super().estimate(cycles, linear, series).allowing_for_skew()

@@ -1,6 +1,6 @@
 """One measure's estimate, able to give its interval at any confidence."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class Estimate:
     def warn(self, code: str, where: Flags | bool = True) -> None:
         if np.any(where):
             self.warnings[code] = self.warnings.get(code, False) | np.broadcast_to(where, self.value.shape)
+
+    def allowing_for_skew(self) -> "Estimate":
+        """A sample understates its skewness, and most in the calm runs that would miss."""
+        return replace(self, skewness=np.clip(1.5 * np.asarray(self.sample_skewness), -1, 1))
 
     def codes(self, point: int) -> list[str]:
         return [code for code, where in self.warnings.items() if where[point]]

@@ -14,8 +14,6 @@ from simrun.measures.aggregates import Aggregate, has_gradient, read_measure, re
 from simrun.measures.linear import Linear
 from simrun.measures.syntax import Name, Node, Number, call
 from simrun.models.protocols import Model
-from simrun.stats.intervals import skew_allowance
-from simrun.stats.variance import skewness
 
 
 class HeavyTraffic(Cycles):
@@ -56,7 +54,7 @@ class HeavyTraffic(Cycles):
 
     def estimate(self, cycles: int, linear: Linear, series: Floats) -> Estimate:
         """A mean of squares is strongly skewed."""
-        return replace(super().estimate(cycles, linear, series), skewness=skew_allowance(skewness(series)))
+        return super().estimate(cycles, linear, series).allowing_for_skew()
 
     def analyse(self, job: Job, blocks: Floats) -> Outcome:
         outcome = super().analyse(job, blocks)

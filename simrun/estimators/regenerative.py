@@ -34,8 +34,8 @@ from simrun.models.derived import start_model
 from simrun.models.protocols import MarksRegenerations, Model
 from simrun.stats.variance import independent
 
-# Over fewer, the long cycles of a busy queue look like a power law.
 _LEAST_CYCLES = 512
+# Over fewer, the long cycles of a busy queue look like a power law.
 _CYCLES_TO_JUDGE_TAIL = 2_000_000
 _INTERVALS = {"crane_iglehart": "Crane-Iglehart", "delta": "delta-method", "jackknife": "jackknife"}
 

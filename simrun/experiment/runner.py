@@ -76,7 +76,8 @@ class _Experiment:
         for one in (one for scenario in zip(*groups, strict=True) for one in scenario):
             self._record(one)
         result.gains = list(gains(result.estimates))
-        compared = [[one.rows() for one in differences(group)] for group in groups]
+        paired = list(map(differences, groups))
+        compared = [[one.rows() for one in group] for group in paired]
         result.differences = [row for scenario in zip(*compared, strict=True) for part in scenario for row in part]
         if spec.settings.select:
             self.workers.progress.start("selecting")
@@ -84,7 +85,7 @@ class _Experiment:
                 groups[0], spec.settings.select, self.workers, Journal(self._folder, "select")
             )
         if spec.settings.input_uncertainty:
-            result.input_uncertainty = split_errors(spec, groups[0], differences(groups[0]), self.workers, self._folder)
+            result.input_uncertainty = split_errors(spec, groups[0], paired[0], self.workers, self._folder)
         for group, others in zip(groups, compared, strict=True) if spec.settings.coverage else ():
             self._study(group, others)
         add_difference_truths(result.differences, result.estimates)

@@ -8,7 +8,6 @@ from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
 from simrun.inputs.tables import dates
 from simrun.inputs.tables.dates import DAY
-from simrun.inputs.tables.numbers import read_cell
 from simrun.inputs.tables.table import TableFile
 
 _COUNT_NAME = re.compile(
@@ -60,12 +59,7 @@ def clock_column(table: TableFile, dated: str) -> str | None:
 def count_column(table: TableFile, used: list[str], days: Floats, clocks: Floats) -> str | None:
     """Rows are counts if their times lie on a coarse grid and a column of numbers is named, or left, for that."""
     others = (name for name in table.names if table.position(name) not in map(table.position, used))
-    numbers = [
-        name
-        for name in others
-        if (cells := table.sample(name))
-        and all(read_cell(cell, ".") is not None or read_cell(cell, ",") is not None for cell in cells)
-    ]
+    numbers = list(filter(table.holds_numbers, others))
     named, grid = [name for name in numbers if _COUNT_NAME.fullmatch(name)], np.unique(clocks[~np.isnan(clocks)])
     if not numbers or (np.diff(grid) % 60).any():
         return None

@@ -16,7 +16,6 @@ from simrun.core.errors import InputError
 from simrun.fitting.findings import Findings, Plot, p_text, short
 from simrun.inputs.data_files import TableOptions
 from simrun.inputs.tables.dates import DAY, is_date
-from simrun.inputs.tables.numbers import read_cell
 from simrun.inputs.tables.table import TableFile
 from simrun.models.vector_autoregression import VectorAutoregression
 
@@ -71,14 +70,10 @@ def _direction_of_time(table: TableFile, found: Findings) -> int:
     return 1
 
 
-def _holds_numbers(cells: list[str]) -> bool:
-    return bool(cells) and all(read_cell(cell, ".") is not None or read_cell(cell, ",") is not None for cell in cells)
-
-
 def _series_columns(table: TableFile) -> list[str]:
     clocks = {"t", "time", "date", "day", "week", "month", "year", "index", "id", "step", "period"}
     names = [name for name in table.names if name.lower() not in clocks and not all(map(is_date, table.sample(name)))]
-    if not (names := [name for name in names if _holds_numbers(table.sample(name))] or names[:1]):
+    if not (names := [name for name in names if table.holds_numbers(name)] or names[:1]):
         raise InputError(f"no column holds a series; name one of {', '.join(table.names)} with --column")
     return names
 
@@ -176,7 +171,7 @@ def _check_residuals(found: Findings, names: list[str], centred: Floats, residua
 
 def _states(table: TableFile, name: str, wanted: int | None) -> tuple[np.ndarray, list[str], Floats | None]:
     """Each row's state (−1 if missing), each state's label, and its value. Many values are cut at quantiles."""
-    if not _holds_numbers(table.sample(name)):
+    if not table.holds_numbers(name):
         texts = table.read_texts([name])[1][name]
         numbers = {label: number for number, label in enumerate(sorted({text.casefold() for text in texts} - {""}))}
         return np.array([numbers.get(text.casefold(), -1) for text in texts]), list(numbers), None

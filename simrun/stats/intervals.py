@@ -49,8 +49,3 @@ def clopper_pearson(successes: int, trials: int, confidence: float) -> tuple[flo
     lower = special.betaincinv(successes, trials - successes + 1, tail) if successes else 0.0
     upper = special.betaincinv(successes + 1, trials - successes, 1 - tail) if successes < trials else 1.0
     return float(lower), float(upper)
-
-
-def skew_allowance(skew: Floats) -> Floats:
-    """The skewness to allow for. A sample understates it, and most in the calm runs that would miss."""
-    return np.clip(1.5 * skew, -1, 1)

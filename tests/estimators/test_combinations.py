@@ -79,10 +79,13 @@ def test_the_interrupted_go_first_under_last_come_first_served():
 
 
 @pytest.mark.parametrize("kind", ["auto", "batch_means"])
-def test_a_run_goes_well_past_the_length_at_which_it_was_in_doubt(kind):
+def test_a_run_goes_well_past_the_length_at_which_it_was_in_doubt(kind, monkeypatch):
     """So loose a goal is met at once, and only the warnings hold the run."""
     slow = {"type": "autoregression", "coefficients": [0.998], "mean": 1e4, "noise_sd": 1, "initial": 1e4}
-    assert row(slow, "mean(x)", kind, precision=0.5).steps >= 3 * 8192
+    steps = row(slow, "mean(x)", kind, precision=0.5).steps
+    assert steps >= 3 * 8192
+    monkeypatch.setattr("simrun.estimators.stopping._PROBATION", 1)
+    assert steps > 1.5 * row(slow, "mean(x)", kind, precision=0.5).steps
 
 
 def test_heavy_traffic_covers_when_it_chooses_its_length():

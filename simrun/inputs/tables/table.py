@@ -73,6 +73,10 @@ class TableFile:
         position, (_, rows) = self.position(name), next(self._batches(), ((), []))
         return [text for row in rows[:SAMPLE_ROWS] if (text := str(row[position]).strip())]
 
+    def holds_numbers(self, name: str) -> bool:
+        cells = self.sample(name)
+        return bool(cells) and all(any(read_cell(cell, mark) is not None for mark in ".,") for cell in cells)
+
     def read_moments(self, name: str, clock: str | None, order: str | None) -> tuple[Floats, Floats]:
         """Days since 1970 and seconds since midnight, NaN where the date is empty. `clock` is of times or hours."""
         for form, convert in ((dates.SERIAL, dates.from_serial), (dates.UNIX, dates.from_unix)):

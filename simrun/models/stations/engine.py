@@ -112,7 +112,8 @@ class Engine(Stepper):
         self.records, rows = records, {}
         if self.divisions and len(records):
             came, wait, sojourn = (records[RECORD_FIELDS.index(name)] for name in ("arrival_time", "wait", "sojourn"))
-            wait[:], sojourn[:] = (snapped(one, self.divisions, came + sojourn) for one in (wait, sojourn))
+            left = came + sojourn
+            wait[:], sojourn[:] = (snapped(one, self.divisions, left) for one in (wait, sojourn))
         for station, table in self._tables.items():
             rows[station] = (
                 np.flatnonzero(records[1] == self._places[station]) if len(self._tables) > 1 else slice(None)
