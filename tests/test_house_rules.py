@@ -36,11 +36,11 @@ def test_a_cached_kernel_is_renewed_whatever_its_helpers_are_called(tmp_path, mo
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     (package := tmp_path / "toy").mkdir()
     (package / "helper.py").write_text(
-        "from simrun.core.compiled import inlined\nfrom toy.settings import SIZE\n\n"
+        "from simrun.jit.kernels import inlined\nfrom toy.settings import SIZE\n\n"
         "@inlined\ndef size():\n    return SIZE\n"
     )
     (package / "main.py").write_text(
-        "from simrun.core.compiled import kernel\nfrom toy.helper import size\n\n"
+        "from simrun.jit.kernels import kernel\nfrom toy.helper import size\n\n"
         "@kernel\ndef answer():\n    return size()\n"
     )
     for size in (1, 22):

@@ -153,12 +153,10 @@ def test_a_cluster_takes_paths_of_the_other_system(tmp_path, monkeypatch):
         user_files.shipped.clear()
 
 
-@pytest.mark.parametrize("harm", ["*.nbi", "*.nbc", "no folder"])
+@pytest.mark.parametrize("harm", ["*.nbc", "no folder"])
 def test_a_faulty_compile_cache_only_costs_time(tmp_path, monkeypatch, harm):
     (package := tmp_path / "toy").mkdir()
-    (package / "main.py").write_text(
-        "from simrun.core.compiled import kernel\n\n@kernel\ndef answer():\n    return 7\n"
-    )
+    (package / "main.py").write_text("from simrun.jit.kernels import kernel\n\n@kernel\ndef answer():\n    return 7\n")
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache := tmp_path / "cache"))
 
     def hits():

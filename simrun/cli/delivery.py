@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def announce_compiling_unless(quiet: bool) -> None:
     """Say why a first run is slow to start."""
-    from simrun.core.compiled import announce_compiling
+    from simrun.jit.announcing import announce_compiling
     from simrun.output.console import say
 
     announce_compiling(None if quiet else lambda: say("Compiling; later runs start at once."))

@@ -1,1 +1,1 @@
-"""Private. What every layer shares: errors, spec sections, plugin lookup and compilation."""
+"""Private. What every layer shares: errors, spec sections, units and plugin lookup."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import as_int, inlined, kernel, outlined
-from simrun.core.references import by_reference
+from simrun.jit.kernels import as_int, inlined, kernel, outlined
+from simrun.jit.references import by_reference
 from simrun.modeling.ranking_kernel import drop_first, rank
 
 OUTWARD, INWARD = 0, 1

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import as_int, either, inlined, kernel, outlined
-from simrun.core.references import by_reference
 from simrun.geography.hierarchy_kernel import INWARD, OUTWARD
 from simrun.geography.tree_kernel import first_within
+from simrun.jit.kernels import as_int, either, inlined, kernel, outlined
+from simrun.jit.references import by_reference
 
 EUCLIDEAN, MANHATTAN, MATRIX, ROADS = range(4)
 NORMAL, URGENT = 0, 1

@@ -7,7 +7,7 @@ that a way of hundreds of junctions is a few runs of neighbouring steps.
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import as_int, inlined, kernel
+from simrun.jit.kernels import as_int, inlined, kernel
 from simrun.modeling.ranking_kernel import drop_first, rank
 
 # `left` is the minutes to the station, and `end` the step that ends the chain. That one stands for the junction

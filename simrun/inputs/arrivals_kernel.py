@@ -3,8 +3,8 @@
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import inlined, kernel
 from simrun.inputs.lattice_kernel import snap
+from simrun.jit.kernels import inlined, kernel
 
 # `clock` is the time, or for piecewise rates the intensity used up in the period. `read` counts the
 # replication's gaps, and `ended` the replications. The kernels stop if a replication outruns its substream.

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import kernel
+from simrun.jit.kernels import kernel
 
 _MANTISSA_BITS = np.uint64(52)
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)

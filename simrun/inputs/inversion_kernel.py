@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import kernel
+from simrun.jit.kernels import kernel
 
 Inverse = Callable[[Floats], Floats]
 

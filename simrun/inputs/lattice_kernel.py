@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simrun.core.compiled import inlined
 from simrun.inputs.lattice import ROUNDING, is_rounding, nearest_point
+from simrun.jit.kernels import inlined
 
 _nearest_point, _is_rounding = inlined(nearest_point), inlined(is_rounding)
 

@@ -5,7 +5,7 @@ The counter is a replication's number and a draw's place in it, so any draw can 
 
 import numpy as np
 
-from simrun.core.compiled import kernel
+from simrun.jit.kernels import kernel
 
 _HALF, _LOW = np.uint64(32), np.uint64(2**32 - 1)
 _FIRST_MULTIPLIER, _SECOND_MULTIPLIER = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)

@@ -1,7 +1,7 @@
 """Series whose values depend on those before. Each starts afresh on every substream."""
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import kernel
+from simrun.jit.kernels import kernel
 
 
 @kernel

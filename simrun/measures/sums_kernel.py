@@ -3,7 +3,7 @@
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import inlined, kernel, vector_kernel
+from simrun.jit.kernels import inlined, kernel, vector_kernel
 
 
 @vector_kernel

@@ -1,7 +1,7 @@
 """The recursion of an autoregression."""
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import kernel
+from simrun.jit.kernels import kernel
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import inlined, outlined
+from simrun.jit.kernels import inlined, outlined
 
 MARGIN = 16
 """The most that one action may write to a table. It may draw no more than twice from an input."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import inlined, kernel
 from simrun.inputs.lattice_kernel import snap
+from simrun.jit.kernels import inlined, kernel
 from simrun.modeling.heap_kernel import pop, push, replace_earliest
 
 

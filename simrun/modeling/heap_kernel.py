@@ -1,7 +1,7 @@
 """A binary min-heap of times in the first `size` places of an array."""
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import inlined
+from simrun.jit.kernels import inlined
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import kernel
+from simrun.jit.kernels import kernel
 from simrun.modeling.heap_kernel import pop, push
 
 

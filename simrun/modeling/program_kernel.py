@@ -3,7 +3,7 @@
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import inlined
+from simrun.jit.kernels import inlined
 
 OPERATIONS = (
     *("copy", "+", "-", "<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "*", "/", "neg", "min", "max"),

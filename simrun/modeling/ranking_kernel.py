@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simrun.core.compiled import inlined
+from simrun.jit.kernels import inlined
 
 RANKED = np.dtype([("key", np.float64), ("tie", np.int64), ("number", np.int64)])
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from simrun.core.compiled import either, inlined
 from simrun.inputs.lattice_kernel import snap
+from simrun.jit.kernels import either, inlined
 
 # `moment` holds a time's bits, which sort as the times do, since none is negative.
 # `rank` holds, from the top, the type of the event, its turn in being scheduled, and its entity.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from simrun.core.compiled import inlined, outlined
 from simrun.engine.steps import state_kernel as code
 from simrun.engine.steps.event_list_kernel import time_of
 from simrun.engine.steps.lives_kernel import begin_source, branch_step, leave, start_entity
@@ -15,6 +14,7 @@ from simrun.engine.steps.simple_use_kernel import begin_simple_use
 from simrun.engine.steps.state_kernel import System, drop_spare, fail, make_ready, schedule_quickly, touch, value_of
 from simrun.engine.steps.waits_kernel import end_batch, holds, join_batch, use_stock
 from simrun.inputs.lattice_kernel import snap
+from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, pass_time, pick
 
 MOST_LOOPS_AT_ONE_TIME = 5_000_000

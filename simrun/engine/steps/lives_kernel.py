@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from simrun.core.compiled import inlined, outlined
 from simrun.engine.steps import state_kernel as code
 from simrun.engine.steps.event_list_kernel import ARRIVAL
 from simrun.engine.steps.records_kernel import write_record_quickly
@@ -23,6 +22,7 @@ from simrun.engine.steps.state_kernel import (
     schedule_quickly,
     touch,
 )
+from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from simrun.core.compiled import inlined, outlined
 from simrun.engine.steps.event_list_kernel import ABANDON
 from simrun.engine.steps.lines_kernel import goes_before
 from simrun.engine.steps.state_kernel import (
@@ -17,6 +16,7 @@ from simrun.engine.steps.state_kernel import (
     schedule_quickly,
     value_of,
 )
+from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 
 

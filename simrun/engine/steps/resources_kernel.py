@@ -6,7 +6,6 @@ same, so only the first of each step's line need be looked at.
 
 import numpy as np
 
-from simrun.core.compiled import inlined, outlined
 from simrun.engine.steps.event_list_kernel import link_last, unlink
 from simrun.engine.steps.lines_kernel import first_in, join_line, leave_line
 from simrun.engine.steps.patience_kernel import begin_asking, end_wait, limit_request
@@ -25,6 +24,7 @@ from simrun.engine.steps.state_kernel import (
     schedule_quickly,
     touch_resource,
 )
+from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 
 

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from simrun.core.compiled import event_kernel, inlined, outlined
-from simrun.core.references import by_reference
 from simrun.engine.steps import state_kernel as code
 from simrun.engine.steps.event_list_kernel import (
     ABANDON,
@@ -27,6 +25,8 @@ from simrun.engine.steps.slopes_kernel import note_event
 from simrun.engine.steps.state_kernel import NONE, System, drop_spare, fail, make_ready, new_entity, schedule
 from simrun.engine.steps.turns_kernel import settle
 from simrun.engine.steps.waits_kernel import close_batch, recheck, ring_alarm
+from simrun.jit.kernels import event_kernel, inlined, outlined
+from simrun.jit.references import by_reference
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, end_replication, pass_time
 
 MOST_IDLE_EVENTS = 5_000_000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from simrun.core.compiled import inlined, outlined
 from simrun.engine.steps.event_list_kernel import SHARED_FINISH
 from simrun.engine.steps.lines_kernel import first_in, join_line, quit_line
 from simrun.engine.steps.state_kernel import System, cancel, schedule, touch_resource
+from simrun.jit.kernels import inlined, outlined
 
 
 @inlined

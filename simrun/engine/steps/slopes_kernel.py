@@ -5,8 +5,8 @@ The register `state.slope` holds that of the last event, and the next register t
 
 import numpy as np
 
-from simrun.core.compiled import inlined
 from simrun.engine.steps.state_kernel import LEAVERS, RECORD_FIELDS, Code, System
+from simrun.jit.kernels import inlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 
 SLOPES = DUE, BORN, ASKED, DURATION, WAIT, WAITED = range(6)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from simrun.core.compiled import inlined, outlined
 from simrun.engine.steps.event_list_kernel import time_of
 from simrun.engine.steps.lines_kernel import first_in, goes_before, join_line
 from simrun.engine.steps.resources_kernel import admit, count_in_queue, free_alternative, occupy_parts, unlist
 from simrun.engine.steps.state_kernel import NONE, RANDOM, RESTART, SHARING, System, cancel
+from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 
 # The interrupted go before all others of their priority, the latest first.

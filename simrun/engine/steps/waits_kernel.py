@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from simrun.core.compiled import inlined, outlined
 from simrun.engine.steps.event_list_kernel import FINISH
 from simrun.engine.steps.lines_kernel import first_in, join_line, quit_line
 from simrun.engine.steps.patience_kernel import begin_asking, end_wait, limit_wait, set_alarm
@@ -27,6 +26,7 @@ from simrun.engine.steps.state_kernel import (
     touch,
     value_of,
 )
+from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 
 _ROUNDING = 1e-12

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import kernel
+from simrun.jit.kernels import kernel
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import inlined, kernel
+from simrun.jit.kernels import inlined, kernel
 
 # `free` is when the ambulance clears its workload, and (x, y) is where.
 AMBULANCE = np.dtype([(name, np.float64) for name in ("base_x", "base_y", "free", "x", "y")])

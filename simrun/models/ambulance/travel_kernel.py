@@ -8,7 +8,7 @@ fixed too, and the distribution is the length of a union of intervals in x.
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import inlined, kernel
+from simrun.jit.kernels import inlined, kernel
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simrun.core.compiled import as_int, inlined, outlined
+from simrun.jit.kernels import as_int, inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 from simrun.models.ems.state_kernel import DELAY, HANDOVER, SCENE, TURNOUT, Plan
 

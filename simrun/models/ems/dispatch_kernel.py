@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simrun.core.compiled import either, inlined, outlined
 from simrun.geography.travel_kernel import NORMAL, Atlas, find_turning, minutes_between, minutes_from, move_to
+from simrun.jit.kernels import either, inlined, outlined
 from simrun.models.ems.state_kernel import DMEXCLP, FREE, HOME, RESPONDING, Plan, Service
 
 _TIE = 1e-12

@@ -5,9 +5,9 @@ Events at one instant come in this order: a change of shift, crews, calls that b
 
 import numpy as np
 
-from simrun.core.compiled import either, event_kernel, inlined, outlined
-from simrun.core.references import by_reference
 from simrun.geography.travel_kernel import Atlas, nearest_hospital
+from simrun.jit.kernels import either, event_kernel, inlined, outlined
+from simrun.jit.references import by_reference
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, end_replication, new_record, pass_time
 from simrun.modeling.ranking_kernel import drop_first, rank
 from simrun.models.ems.calls_kernel import describe_call

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import event_kernel, inlined, outlined
-from simrun.core.references import by_reference
 from simrun.engine.steps.event_list_kernel import VACANT, record_type, replay, time_of
 from simrun.inputs.lattice_kernel import snap
+from simrun.jit.kernels import event_kernel, inlined, outlined
+from simrun.jit.references import by_reference
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, end_replication, new_record, pass_time
 from simrun.modeling.program_kernel import execute
 

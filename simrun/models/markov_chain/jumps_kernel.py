@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.compiled import event_kernel
-from simrun.core.references import by_reference
+from simrun.jit.kernels import event_kernel
+from simrun.jit.references import by_reference
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, end_replication, new_record, pass_time, pick
 
 

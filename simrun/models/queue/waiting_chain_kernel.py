@@ -3,8 +3,8 @@
 import numpy as np
 
 from simrun.core.arrays import Flags, Floats
-from simrun.core.compiled import kernel
 from simrun.inputs.lattice_kernel import snap
+from simrun.jit.kernels import kernel
 
 
 @kernel

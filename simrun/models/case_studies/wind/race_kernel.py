@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.compiled import inlined, kernel
+from simrun.jit.kernels import inlined, kernel
 from simrun.modeling.buffers_kernel import pick
 
 

@@ -14,16 +14,25 @@ from llvmlite import binding
 from numba.core import analysis, codegen, compiler, compiler_machinery, ir, ir_utils, registry
 from numba.core.types import misc
 
-from simrun.core.references import switch_of
+from simrun.jit.references import switch_of
 
 _IS_TRIED = numba.version_info.short == (0, 68) and not numba.config.DISABLE_JIT
 # Wrappers for Python would take longer to compile than the helpers themselves.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # These passes serve what no helper has: closures, `with`, unrolling, array expressions and inlining by numba.
 _IDLE_PASSES = (
-    *("WithLifting", "InlineClosureLikes", "RewriteSemanticConstants", "DeadBranchPrune", "GenericRewrites"),
-    *("MakeFunctionToJitFunction", "InlineInlinables", "FindLiterallyCalls", "LiteralUnroll", "NopythonRewrites"),
-    *("LiteralPropagationSubPipelinePass", "InlineOverloads"),
+    "WithLifting",
+    "InlineClosureLikes",
+    "RewriteSemanticConstants",
+    "DeadBranchPrune",
+    "GenericRewrites",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "NopythonRewrites",
+    "LiteralPropagationSubPipelinePass",
+    "InlineOverloads",
 )
 
 
@@ -41,6 +50,8 @@ class _NoEnvironment:
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
+    """A helper's code, which is neither optimised nor made into machine code until a kernel links it."""
+
     @property
     def codegen(self) -> Any:
         return _NoEnvironment(self._codegen)
@@ -58,15 +69,18 @@ class _Unoptimised(codegen.JITCodeLibrary):
         self._finalized = True
 
     def _get_module_for_linking(self) -> Any:
-        """Only a kernel asks for this: the helper, with all that it calls, each once."""
+        """The helper with all that it calls, each once. Only a kernel asks for this."""
         reached: list[Any] = [self]
-        for library in reached:
-            called = dict.fromkeys(library._linking_libraries) if isinstance(library, _Unoptimised) else ()
-            reached += [one for one in called if one not in reached]
-        own, *others = (codegen.JITCodeLibrary._get_module_for_linking(library) for library in reached)
-        whole = own.clone()
-        for module in others:
-            whole.link_in(module, preserve=True)
+        for library in reached:  # The list grows as it is read.
+            if not isinstance(library, _Unoptimised):
+                continue
+            for callee in library._linking_libraries:
+                if callee not in reached:
+                    reached.append(callee)
+        module_of = codegen.JITCodeLibrary._get_module_for_linking
+        whole = module_of(self).clone()
+        for library in reached[1:]:
+            whole.link_in(module_of(library), preserve=True)
         return whole
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -75,7 +89,7 @@ class _Unoptimised(codegen.JITCodeLibrary):
 
 
 class _EventLoop(codegen.JITCodeLibrary):
-    """Its loops go round once or twice, so unrolling and vectorising them would only make it larger and slower."""
+    """An event loop's code, optimised without unrolling or vectorising: its inner loops go round once or twice."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -86,7 +100,9 @@ class _EventLoop(codegen.JITCodeLibrary):
                 # Not "internal": that leaves a symbol, and other kernels would call this copy, whose arguments differ.
                 function.linkage = "private"
         options = binding.create_pipeline_tuning_options(speed_level=2)
-        options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+        options.loop_unrolling = False
+        options.loop_vectorization = False
+        options.loop_interleaving = False
         options.slp_vectorization = False
         builder = binding.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
@@ -102,14 +118,18 @@ class _DropSwitchedOff(compiler_machinery.FunctionPass):
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        code, is_changed = state.func_ir, False
-        arguments = dict(zip(code.arg_names, state.args, strict=True))
+        code = state.func_ir
+        argument_types = dict(zip(code.arg_names, state.args, strict=True))
+        is_changed = False
         for block in code.blocks.values():
             for assignment in block.find_insts(ir.Assign):
                 read = assignment.value
-                is_attribute = isinstance(read, ir.Expr) and read.op == "getattr"
-                if is_attribute and (switch := switch_of(arguments.get(read.value.name), read.attr)) is not None:
-                    assignment.value, is_changed = ir.Const(switch, read.loc), True
+                if not (isinstance(read, ir.Expr) and read.op == "getattr"):
+                    continue
+                switch = switch_of(argument_types.get(read.value.name), read.attr)
+                if switch is not None:
+                    assignment.value = ir.Const(switch, read.loc)
+                    is_changed = True
         if is_changed:
             code._definitions = ir_utils.build_definitions(code.blocks)
             analysis.dead_branch_prune(code, state.args)
@@ -123,8 +143,8 @@ class _Pipeline(compiler.Compiler):
         self.state.library = self.library(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         self.state.library.enable_object_caching()
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES]
-        processing = next(one for one, _ in pipeline.passes if one.__name__ == "IRProcessing")
+        pipeline.passes = [(stage, label) for stage, label in pipeline.passes if stage.__name__ not in _IDLE_PASSES]
+        processing = next(stage for stage, _ in pipeline.passes if stage.__name__ == "IRProcessing")
         pipeline.add_pass_after(_DropSwitchedOff, processing)
         pipeline.finalize()
         return [pipeline]
@@ -139,7 +159,7 @@ EVENT_LOOP_OPTIONS = {"pipeline_class": _EventLoopPipeline} if _IS_TRIED else {}
 
 class _Helper(registry.CPUDispatcher):
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        """Left alone, numba compiles a helper anew for each constant that it is passed."""
+        """Type a call by its arguments' types alone; numba would compile the helper anew for each constant."""
         return super().get_call_template(tuple(map(misc.unliteral, arguments)), keywords)
 
 

@@ -31,7 +31,9 @@ class _Reference(types.Type):
 
 def switch_of(argument_type: Any, name: str) -> bool | None:
     """The value of a switch, if the type is of a reference that has one by this name."""
-    value = getattr(argument_type.target.instance_class, name, None) if isinstance(argument_type, _Reference) else None
+    if not isinstance(argument_type, _Reference):
+        return None
+    value = getattr(argument_type.target.instance_class, name, None)
     return value if isinstance(value, bool) else None
 
 
@@ -49,24 +51,42 @@ register_model(_Dense)(models.ArrayModel)
 
 
 def _type_of_field(reference: _Reference, name: str) -> Any:
-    own = reference.target[reference.target.fields.index(name)]
-    return _Dense(own.dtype, own.ndim, "C", aligned=own.aligned) if getattr(own, "layout", "") == "C" else own
+    field_type = reference.target[reference.target.fields.index(name)]
+    if isinstance(field_type, types.Array) and field_type.layout == "C":
+        return _Dense(field_type.dtype, field_type.ndim, "C", aligned=field_type.aligned)
+    return field_type
+
+
+def _indices(context: Any, builder: Any, index_type: Any, index: Any) -> list[Any]:
+    """The index along each axis, as a machine integer."""
+    if isinstance(index_type, types.BaseTuple):
+        typed = [(builder.extract_value(index, axis), axis_type) for axis, axis_type in enumerate(index_type)]
+    else:
+        typed = [(index, index_type)]
+    if not all(isinstance(axis_type, types.Integer) for _, axis_type in typed):
+        raise TypeError("an array that is passed by reference is indexed only by whole numbers")
+    return [context.cast(builder, value, axis_type, types.intp) for value, axis_type in typed]
 
 
 def _item_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    (array_type, index_type), (array, index) = signature.args[:2], arguments[:2]
-    model, offset = context.data_model_manager[array_type], None
-    is_tuple = isinstance(index_type, types.BaseTuple)
-    index_types = list(index_type) if is_tuple else [index_type]
-    if len(index_types) != array_type.ndim or not all(isinstance(one, types.Integer) for one in index_types):
-        raise TypeError("an array that is passed by reference needs a whole number for each of its axes")
-    for axis, own_type in enumerate(index_types):
-        own = context.cast(builder, builder.extract_value(index, axis) if is_tuple else index, own_type, types.intp)
-        if offset is not None:
-            length = builder.extract_value(array, [model.get_field_position("shape"), axis])
-            own = builder.add(builder.mul(offset, length), own)
-        offset = own
-    return builder.gep(builder.extract_value(array, model.get_field_position("data")), [offset], inbounds=True)
+    array_type, index_type = signature.args[:2]
+    array, index = arguments[:2]
+    model = context.data_model_manager[array_type]
+    indices = _indices(context, builder, index_type, index)
+    if len(indices) != array_type.ndim:
+        raise TypeError("an array that is passed by reference needs an index for each of its axes")
+
+    def length_along(axis: int) -> Any:
+        return builder.extract_value(array, [model.get_field_position("shape"), axis])
+
+    if context.enable_boundscheck:
+        for axis, position in enumerate(indices):
+            cgutils.do_boundscheck(context, builder, position, length_along(axis), axis)
+    offset = indices[0]
+    for axis in range(1, len(indices)):
+        offset = builder.add(builder.mul(offset, length_along(axis)), indices[axis])
+    data = builder.extract_value(array, model.get_field_position("data"))
+    return builder.gep(data, [offset], inbounds=True)
 
 
 @lower_builtin(operator.getitem, _Dense, types.Integer)
@@ -97,26 +117,28 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
-    """Each array is loaded by a small function, written once, so that each use of it is a single instruction."""
+    """Load a field. An array gets a small function, written once, so that each use of it is a single instruction."""
     if (switch := switch_of(reference, name)) is not None:
         return context.get_constant(types.boolean, switch)
-    index, own_type = reference.target.fields.index(name), _type_of_field(reference, name)
-    if not isinstance(own_type, types.Array):
+    index = reference.target.fields.index(name)
+    field_type = _type_of_field(reference, name)
+    if not isinstance(field_type, types.Array):
         return builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
-    function_type = ir.FunctionType(context.get_value_type(own_type), [pointer.type])
+    function_type = ir.FunctionType(context.get_value_type(field_type), [pointer.type])
     function = cgutils.get_or_insert_function(builder.module, function_type, f"load.{reference.name}.{name}")
     if function.is_declaration:
         function.linkage = "internal"
         function.attributes.add("alwaysinline")
         within = ir.IRBuilder(function.append_basic_block())
-        within.ret(_load_array(context, within, own_type, function.args[0], index))
+        within.ret(_load_array(context, within, field_type, function.args[0], index))
     return builder.call(function, [pointer])
 
 
 def _load_array(context: Any, builder: Any, array_type: Any, pointer: Any, index: int) -> Any:
-    """The loads are marked as never changing, so that a store to an array does not force them to be done again."""
+    """Load an array's address and shape, marked as never changing so that no store forces them to be read again."""
     unchanging = builder.module.add_metadata([])
-    model, array = context.data_model_manager[array_type], ir.Constant(context.get_value_type(array_type), None)
+    model = context.data_model_manager[array_type]
+    array = ir.Constant(context.get_value_type(array_type), None)
     places = [[model.get_field_position(field)] for field in ("data", "nitems")]
     places += [[model.get_field_position(field), k] for field in ("shape", "strides") for k in range(array_type.ndim)]
     for place in places:
