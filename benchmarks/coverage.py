@@ -19,11 +19,11 @@ from benchmarks.harness import Figure, run
 from simrun.core.cores import usable_cores
 from simrun.core.progress import Progress
 from simrun.experiment.coverage import run_trial
+from simrun.experiment.decisions.selection import select_best
 from simrun.experiment.finished import Finished
 from simrun.experiment.preparation import prepare
 from simrun.experiment.result import Selection
 from simrun.experiment.runs import carry_out
-from simrun.experiment.selection import select_best
 from simrun.experiment.workers import Workers
 from simrun.modeling.parameters import Formulas
 from simrun.sampling.executor import Executor

@@ -13,9 +13,9 @@ from time import perf_counter
 from typing import Any
 
 from simrun.core.config import as_list
+from simrun.experiment.decisions.optimum import optimize
 from simrun.experiment.result import Result
 from simrun.experiment.runner import run_spec
-from simrun.experiment.search.optimum import optimize
 from simrun.spec.loader import read_spec
 from simrun.spec.yaml_reader import Document
 

@@ -97,7 +97,7 @@ def optimize(
     quiet: bool = False,
 ) -> Result:
     """Find the best decisions, as the spec's `optimize` section asks. They are in the result's `optimum`."""
-    from simrun.experiment.search import optimum
+    from simrun.experiment.decisions import optimum
 
     loaded = _loaded(given := GivenSpec(spec, changes, seed=seed), quiet, to_optimize=True)
     work = partial(optimum.optimize, loaded, given.workers(workers, cluster), cluster=cluster)
@@ -119,7 +119,7 @@ def sensitivity(
     quiet: bool = False,
 ) -> Result:
     """Show which inputs matter to each measure. The effects are in the result's `sensitivity`."""
-    from simrun.experiment.search import sensitivity as study
+    from simrun.experiment.sensitivity import sensitivity as study
 
     options = study.Options.read({"only": only, "precision": precision, "seconds": seconds})
     loaded = _loaded(given := GivenSpec(spec, changes, seed=seed), quiet)
@@ -163,7 +163,7 @@ def staff(
     quiet: bool = False,
 ) -> dict[str, Any]:
     """Find the cheapest shifts that meet a service level. It gives what `simrun staff --json` prints."""
-    from simrun.experiment.staffing import search
+    from simrun.experiment.decisions.staffing import search
 
     loaded = _loaded(given := GivenSpec(spec, changes, **{"staffing.budget": budget}), quiet)
     with following(quiet) as progress:

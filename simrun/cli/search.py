@@ -45,7 +45,7 @@ def optimize(
 
     Example: simrun optimize configs/clinic_staff.yaml
     """
-    from simrun.experiment.search import optimum
+    from simrun.experiment.decisions import optimum
     from simrun.output.files import check_writable
     from simrun.output.workspace import discard_workspace, workspace
 
@@ -81,7 +81,7 @@ def sensitivity(
 
     Example: simrun sensitivity configs/call_center.yaml
     """
-    from simrun.experiment.search import sensitivity as study
+    from simrun.experiment.sensitivity import sensitivity as study
     from simrun.output.files import check_writable
 
     delivery = Delivery(out, report, as_json, quiet, verbose, excel)

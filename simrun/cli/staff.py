@@ -22,7 +22,7 @@ def staff(
 
     Example: simrun staff configs/staffing.yaml
     """
-    from simrun.experiment.staffing import search
+    from simrun.experiment.decisions.staffing import search
     from simrun.output.console import open_console
     from simrun.output.progress import progress_bar
     from simrun.output.staffing import show_staffing

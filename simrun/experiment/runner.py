@@ -13,13 +13,13 @@ from simrun.experiment.checkpoints import CheckpointingExecutor, CheckpointStore
 from simrun.experiment.checks import check_rows
 from simrun.experiment.comparison import add_difference_truths, carry_out_together, differences, gains, on_equal_terms
 from simrun.experiment.coverage import add_coverage, run_trials
+from simrun.experiment.decisions.selection import select_best
 from simrun.experiment.finished import Finished
 from simrun.experiment.input_uncertainty import split_errors
 from simrun.experiment.preparation import Run, prepare
 from simrun.experiment.provenance import provenance
 from simrun.experiment.result import Result, Row
 from simrun.experiment.runs import carry_out, carry_out_with_store
-from simrun.experiment.selection import select_best
 from simrun.experiment.trace import trace_lines
 from simrun.experiment.truth import add_known_truths, add_reference_truths
 from simrun.experiment.workers import Workers

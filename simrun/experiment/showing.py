@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from simrun.core.config import parse_number
 from simrun.core.errors import InputError, blaming_scenario, under, unknown
 from simrun.core.units import measured_in
+from simrun.experiment.decisions.samples import Request, Subject, simulate
 from simrun.experiment.preparation import streams_of
-from simrun.experiment.search.samples import Request, Subject, simulate
 from simrun.geography.sketch import Sketch
 from simrun.inputs.streams import Purpose, Streams
 from simrun.modeling.depiction import Diagram, Story, depiction_of

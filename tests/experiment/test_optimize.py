@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from benchmarks.coverage_search import SEARCHES, outcome
-from simrun.experiment.search.optimum import optimize
+from simrun.experiment.decisions.optimum import optimize
 from tests.support import ONE_PLACE, assert_agrees, exponential, launch, load, mm1, poisson, refusal, run, wait_until
 
 FUNCTIONS = """

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simrun.experiment.staffing import roster
+from simrun.experiment.decisions.staffing import roster
 from tests.support import exponential, load, refusal, run, trace
 
 WARD = {

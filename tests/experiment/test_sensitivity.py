@@ -2,7 +2,7 @@
 
 import pytest
 
-from simrun.experiment.search.sensitivity import Options, sensitivity
+from simrun.experiment.sensitivity.sensitivity import Options, sensitivity
 from tests.support import assert_agrees, exponential, load, mm1
 
 

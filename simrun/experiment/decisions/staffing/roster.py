@@ -9,7 +9,7 @@ import numpy as np
 from simrun.core.arrays import Floats, Ints
 from simrun.core.errors import InputError, RunError
 from simrun.core.units import SECONDS
-from simrun.experiment.staffing.cycle import whole_days
+from simrun.experiment.decisions.staffing.cycle import whole_days
 from simrun.spec.staffing import Shift, Staffing
 
 _SOLVER = {"time_limit": 20.0, "mip_rel_gap": 1e-4}

@@ -11,10 +11,10 @@ from simrun.core.arrays import Floats, Ints
 from simrun.core.errors import InputError
 from simrun.estimators.auto import Auto
 from simrun.estimators.replications import Replications
+from simrun.experiment.decisions.staffing.cycle import endless, whole_days
+from simrun.experiment.decisions.staffing.pool import Pool, pool_of
 from simrun.experiment.preparation import Preparation
 from simrun.experiment.runs import carry_out
-from simrun.experiment.staffing.cycle import endless, whole_days
-from simrun.experiment.staffing.pool import Pool, pool_of
 from simrun.inputs.streams import Purpose
 from simrun.intervals.estimate import Estimate
 from simrun.intervals.estimator import Estimator

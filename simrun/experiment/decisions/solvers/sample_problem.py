@@ -13,12 +13,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from simrun.core.arrays import Floats
-from simrun.experiment.search.coordinates import Coordinates, least_of
-from simrun.experiment.search.evaluator import Evaluator, Sample, Spent
-from simrun.experiment.search.judge import Judge
-from simrun.experiment.search.race import NEGLIGIBLE
-from simrun.experiment.search.readings import Reading
-from simrun.experiment.search.trust_region import MARGINS
+from simrun.experiment.decisions.evaluator import Evaluator, Sample, Spent
+from simrun.experiment.decisions.judge import Judge
+from simrun.experiment.decisions.race import NEGLIGIBLE
+from simrun.experiment.decisions.readings import Reading
+from simrun.experiment.decisions.solvers.coordinates import Coordinates, least_of
+from simrun.experiment.decisions.solvers.trust_region import MARGINS
 from simrun.spec.decisions import Point
 
 _REACH, _FIRST_STEP, _MOST_STAGES = 1.0, 0.3, 30

@@ -10,7 +10,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError, RunError
-from simrun.experiment.search.samples import Request, simulate
+from simrun.experiment.decisions.samples import Request, simulate
 
 _MOST_DOUBT = 4
 

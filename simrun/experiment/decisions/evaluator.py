@@ -11,10 +11,10 @@ import numpy as np
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
 from simrun.experiment.checkpoints import Journal
+from simrun.experiment.decisions.costs import Costs
+from simrun.experiment.decisions.readings import Reading, answer
+from simrun.experiment.decisions.samples import Request, Subject, designed, piloted
 from simrun.experiment.result import finite
-from simrun.experiment.search.costs import Costs
-from simrun.experiment.search.readings import Reading, answer
-from simrun.experiment.search.samples import Request, Subject, designed, piloted
 from simrun.experiment.workers import Workers
 from simrun.inputs.streams import Purpose, Streams
 from simrun.measures.aggregates import aggregates_in

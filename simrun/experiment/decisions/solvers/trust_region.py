@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.experiment.search.coordinates import Coordinates, least_of
-from simrun.experiment.search.evaluator import Evaluator
-from simrun.experiment.search.judge import Judge
-from simrun.experiment.search.race import NEGLIGIBLE
-from simrun.experiment.search.readings import Reading
-from simrun.experiment.search.surrogate import Batch, Surrogate
+from simrun.experiment.decisions.evaluator import Evaluator
+from simrun.experiment.decisions.judge import Judge
+from simrun.experiment.decisions.race import NEGLIGIBLE
+from simrun.experiment.decisions.readings import Reading
+from simrun.experiment.decisions.solvers.coordinates import Coordinates, least_of
+from simrun.experiment.decisions.solvers.surrogate import Batch, Surrogate
 from simrun.spec.decisions import Point
 
 MARGINS = (1.0, 1.6, 3.0, 6.0, 12.0)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from simrun.experiment.decisions.evaluator import Evaluator
+from simrun.experiment.decisions.solvers.coordinates import Coordinates
+from simrun.experiment.decisions.solvers.moves import moved
 from simrun.experiment.result import finite
-from simrun.experiment.search.coordinates import Coordinates
-from simrun.experiment.search.evaluator import Evaluator
-from simrun.experiment.search.moves import moved
 from simrun.spec.decisions import Point
 from simrun.stats.intervals import critical_value
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simrun.core.errors import InputError
-from simrun.experiment.search.coordinates import Coordinates
-from simrun.experiment.search.evaluator import Evaluator, Readings
-from simrun.experiment.search.judge import Judge
-from simrun.experiment.search.local_search import LocalSearch
-from simrun.experiment.search.moves import all_points, moved, moves_from, repaired, scattered
-from simrun.experiment.search.race import race
-from simrun.experiment.search.readings import Reading
-from simrun.experiment.search.sample_problem import SampleProblem
-from simrun.experiment.search.trust_region import TrustRegion
+from simrun.experiment.decisions.evaluator import Evaluator, Readings
+from simrun.experiment.decisions.judge import Judge
+from simrun.experiment.decisions.race import race
+from simrun.experiment.decisions.readings import Reading
+from simrun.experiment.decisions.solvers.coordinates import Coordinates
+from simrun.experiment.decisions.solvers.local_search import LocalSearch
+from simrun.experiment.decisions.solvers.moves import all_points, moved, moves_from, repaired, scattered
+from simrun.experiment.decisions.solvers.sample_problem import SampleProblem
+from simrun.experiment.decisions.solvers.trust_region import TrustRegion
 from simrun.spec.decisions import Point
 
 _MOST_OPTIONS, _FEW_OPTIONS, _MOST_ARMS = 2000, 30, 64

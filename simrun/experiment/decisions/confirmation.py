@@ -8,11 +8,11 @@ from typing import Any
 from simrun.core.errors import InputError, RunError, UserCodeError
 from simrun.core.units import measured_in
 from simrun.estimators.auto import Auto
+from simrun.experiment.decisions.evaluator import Evaluator
+from simrun.experiment.decisions.judge import LONGEST_CHECK
+from simrun.experiment.decisions.samples import Subject
 from simrun.experiment.result import Result, Row
 from simrun.experiment.runner import run_on
-from simrun.experiment.search.evaluator import Evaluator
-from simrun.experiment.search.judge import LONGEST_CHECK
-from simrun.experiment.search.samples import Subject
 from simrun.experiment.workers import Workers
 from simrun.intervals.estimator import Estimator
 from simrun.modeling.parameters import is_unstable

@@ -12,12 +12,12 @@ from simrun.core.config import Config, Fraction, Seconds, Text, as_list
 from simrun.core.errors import InputError, RunError, unknown
 from simrun.core.progress import Progress
 from simrun.estimators.auto import Auto
+from simrun.experiment.decisions.samples import Request, Sampled, Subject
 from simrun.experiment.provenance import provenance
 from simrun.experiment.result import Effect, Result, Row, finite
 from simrun.experiment.runner import Interrupted, workers_for
-from simrun.experiment.search.effects import Failure, are_same, attempt, effect, measured
-from simrun.experiment.search.samples import Request, Sampled, Subject
-from simrun.experiment.search.variations import Changes, Variation, load_of, scaled, step_for, variations
+from simrun.experiment.sensitivity.effects import Failure, are_same, attempt, effect, measured
+from simrun.experiment.sensitivity.variations import Changes, Variation, load_of, scaled, step_for, variations
 from simrun.experiment.workers import Workers
 from simrun.inputs.streams import Purpose, Streams
 from simrun.intervals.estimate import Estimate

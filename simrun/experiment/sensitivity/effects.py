@@ -8,7 +8,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError, RunError, UserCodeError
-from simrun.experiment.search.samples import Request, Sampled, simulate
+from simrun.experiment.decisions.samples import Request, Sampled, simulate
 from simrun.intervals.estimate import Estimate
 from simrun.measures.linear import Linear, joint_reach
 from simrun.modeling.parameters import Unstable

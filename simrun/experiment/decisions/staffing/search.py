@@ -10,11 +10,11 @@ from simrun.core.arrays import Flags, Floats, Ints
 from simrun.core.errors import InputError
 from simrun.core.progress import Progress
 from simrun.core.units import on_the_clock
+from simrun.experiment.decisions.staffing.cycle import whole_days
+from simrun.experiment.decisions.staffing.day import Day, Service
+from simrun.experiment.decisions.staffing.roster import Roster
 from simrun.experiment.result import finite
 from simrun.experiment.runner import workers_for
-from simrun.experiment.staffing.cycle import whole_days
-from simrun.experiment.staffing.day import Day, Service
-from simrun.experiment.staffing.roster import Roster
 from simrun.experiment.workers import Workers
 from simrun.spec.schema import Spec
 from simrun.spec.staffing import Staffing

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import special
 
-from simrun.experiment.search.evaluator import Evaluator, Readings, Sample
-from simrun.experiment.search.judge import Judge
-from simrun.experiment.search.readings import Reading
+from simrun.experiment.decisions.evaluator import Evaluator, Readings, Sample
+from simrun.experiment.decisions.judge import Judge
+from simrun.experiment.decisions.readings import Reading
 from simrun.spec.decisions import Point
 from simrun.stats.intervals import critical_value
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.experiment.search.evaluator import Evaluator, Readings
-from simrun.experiment.search.readings import Reading
+from simrun.experiment.decisions.evaluator import Evaluator, Readings
+from simrun.experiment.decisions.readings import Reading
 from simrun.intervals.estimator import Estimator, SamplingEstimator
 from simrun.spec.decisions import Point
 from simrun.stats.intervals import critical_value

@@ -6,7 +6,7 @@ from itertools import combinations, islice, permutations, product
 
 import numpy as np
 
-from simrun.experiment.search.coordinates import Coordinates
+from simrun.experiment.decisions.solvers.coordinates import Coordinates
 from simrun.spec.decisions import Axis, Point, Space
 from simrun.spec.goals import Search
 

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 
-from simrun.experiment.search.samples import extra_observations
+from simrun.experiment.decisions.samples import extra_observations
 from simrun.modeling.model import Model
 
 _PROBES_IN_A_REPLICATION = 50

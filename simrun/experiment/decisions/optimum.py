@@ -10,14 +10,14 @@ from simrun.core.paths import applied
 from simrun.core.progress import Progress
 from simrun.core.units import measured_in
 from simrun.experiment.checkpoints import Journal
+from simrun.experiment.decisions.confirmation import START, Confirmation, measures_with_goals
+from simrun.experiment.decisions.evaluator import Evaluator
+from simrun.experiment.decisions.judge import Judge
+from simrun.experiment.decisions.profiles import profiles
+from simrun.experiment.decisions.solvers.strategy import Chosen, check_budget, choose
 from simrun.experiment.provenance import provenance
 from simrun.experiment.result import Optimum, Result
 from simrun.experiment.runner import Interrupted, workers_for
-from simrun.experiment.search.confirmation import START, Confirmation, measures_with_goals
-from simrun.experiment.search.evaluator import Evaluator
-from simrun.experiment.search.judge import Judge
-from simrun.experiment.search.profiles import profiles
-from simrun.experiment.search.strategy import Chosen, check_budget, choose
 from simrun.experiment.workers import Workers
 from simrun.spec.decisions import Point
 from simrun.spec.schema import Spec

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from simrun.experiment.search.evaluator import Evaluator, Readings
-from simrun.experiment.search.judge import Judge
-from simrun.experiment.search.moves import Move, moved, moves_from, repaired, scattered, strides
-from simrun.experiment.search.race import Ladder, is_decided, survivors
+from simrun.experiment.decisions.evaluator import Evaluator, Readings
+from simrun.experiment.decisions.judge import Judge
+from simrun.experiment.decisions.race import Ladder, is_decided, survivors
+from simrun.experiment.decisions.solvers.moves import Move, moved, moves_from, repaired, scattered, strides
 from simrun.spec.decisions import Point
 
 _FEW_MOVES, _MOST_MOVES_TRIED = 24, 400

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from simrun.core.arrays import Floats
-from simrun.experiment.search.readings import Reading
+from simrun.experiment.decisions.readings import Reading
 
 _LENGTHS = (0.8, 1.6, 3.2, 6.4)
 _HEIGHTS = np.logspace(-2, 5, 22)

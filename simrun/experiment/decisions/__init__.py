@@ -1,0 +1,1 @@
+"""Deciding by simulation: what `select`, `optimize` and `staff` share, and each of them."""

@@ -1,0 +1,1 @@
+"""The methods by which `optimize` searches for the best decisions."""

@@ -1,1 +1,0 @@
-"""Searching for the best decisions, and for the inputs that matter."""

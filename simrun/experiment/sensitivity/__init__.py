@@ -1,0 +1,1 @@
+"""Which of a model's inputs matter: each is changed a little, and the effect on every measure is estimated."""
