@@ -16,10 +16,12 @@ from tests.support import ROOT
 TREES = {path: ast.parse(path.read_text()) for path in (ROOT / "simrun").rglob("*.py")}
 
 
-@pytest.mark.parametrize("role", ["models", "estimators"])
-def test_a_plugin_folder_holds_plugins_only(role):
+@pytest.mark.parametrize(("role", "shared"), [("models", {"stations"}), ("estimators", set())])
+def test_a_plugin_folder_holds_plugins_only(role, shared):
+    """The one exception is `models/stations`, the translation into steps that `queue` and `network` share."""
     homes = {point.module.split(".")[2] for point in entry_points(group=f"simrun.{role}")}
-    assert {path.stem for path in (ROOT / "simrun" / role).iterdir() if not path.name.startswith("_")} == homes
+    entries = {path.stem for path in (ROOT / "simrun" / role).iterdir() if not path.name.startswith("_")}
+    assert entries == homes | shared
 
 
 def test_whatever_another_module_imports_says_what_it_is():

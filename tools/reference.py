@@ -8,12 +8,14 @@ import typer
 from simrun.cli.app import app
 from simrun.core import plugins
 from simrun.core.config import Config
-from simrun.engine.station import Breakdowns, CustomerClass, Station
-from simrun.engine.stations.routing import RoutedStation
 from simrun.inputs.arrivals import Trace
 from simrun.inputs.distributions.catalog import DISTRIBUTION_TYPES, family_named
 from simrun.inputs.poisson import Poisson
 from simrun.intervals.estimator import SamplingEstimator
+from simrun.modeling.customers import CustomerClass
+from simrun.modeling.servers import Breakdowns
+from simrun.models.stations.routing import RoutedStation
+from simrun.models.stations.station import Station
 from simrun.output.catalog import key_rows, summary
 from simrun.spec.optimize import Decision, Optimize
 from simrun.spec.schema import Select, Settings

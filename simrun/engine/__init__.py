@@ -1,1 +1,1 @@
-"""Private. The one event engine, and the front end that puts `queue` and `network` on it."""
+"""Private. The one event engine: typed steps, their compiler, and the kernel that runs them."""

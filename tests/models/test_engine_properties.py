@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simrun.core import plugins
-from simrun.engine.stations.simulation import RunningStations
 from simrun.inputs.streams import Streams
+from simrun.models.stations.simulation import RunningStations
 from tests.support import ROOT, assert_agrees, columns, exponential, mm1, network, poisson, run, visits
 
 NAMES = ["a", "b", "c"]

@@ -8,10 +8,10 @@ from pydantic import Field, PlainValidator, model_validator
 
 from simrun.core.config import AnyCase, Config, NonNegative, Text
 from simrun.core.errors import InputError, KeyPath
-from simrun.engine.station import MOST_BREAKABLE, Breakdowns, Schedule, read_servers
 from simrun.expressions.syntax import Node
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.base import Distribution
+from simrun.modeling.servers import MOST_BREAKABLE, Breakdowns, Schedule, read_servers
 
 WAITING_VERBS = ("use", "hold", "seize", "take", "put", "until", "batch")
 MOST_IN_A_REQUEST = 100

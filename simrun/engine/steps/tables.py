@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from simrun.engine.station import Schedule
 from simrun.engine.steps import state_kernel as state
 from simrun.engine.steps.alarms import time_to_change
 from simrun.engine.steps.description import Description, Request, Resource
 from simrun.expressions.syntax import Call, Name, Node, Number, call, names_in
 from simrun.inputs.lattice import divisions_of
 from simrun.modeling.program import Program
+from simrun.modeling.servers import Schedule
 from simrun.modeling.variates import Inputs
 
 Row = dict[str, Any]

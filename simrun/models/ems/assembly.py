@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.engine.station import ByClass, Schedule, of_class
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.base import Distribution
+from simrun.modeling.customers import ByClass, of_class
 from simrun.modeling.ranking_kernel import RANKED
+from simrun.modeling.servers import Schedule
 from simrun.modeling.variates import NO_INPUT, Inputs, as_records
 from simrun.models.ems import state_kernel as state
 from simrun.models.ems.city import City

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simrun.core.errors import InputError, Problem, Problems, unknown
-from simrun.engine.station import ByClass, Schedule, each_class, of_class
 from simrun.geography.travel_kernel import MATRIX
 from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.poisson import check_shared_days
+from simrun.modeling.customers import ByClass, each_class, of_class
+from simrun.modeling.servers import Schedule
 from simrun.models.ems import load
 from simrun.models.ems.city import MOST_AMBULANCES
 from simrun.models.ems.columns import RESERVED

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.station import Schedule, of_class
 from simrun.geography.places import IN_METRES
 from simrun.geography.surveyor import minutes_of
 from simrun.geography.travel_kernel import NORMAL, URGENT
+from simrun.modeling.customers import of_class
 from simrun.modeling.protocols import Stability
+from simrun.modeling.servers import Schedule
 from simrun.models.ems.city import City
 
 if TYPE_CHECKING:

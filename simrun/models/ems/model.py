@@ -11,15 +11,6 @@ from simrun.core import units
 from simrun.core.config import AnyCase, Positive, Probability, Text, read_as
 from simrun.core.errors import InputError, Problem, unknown
 from simrun.core.user_files import file_hash, local
-from simrun.engine.station import (
-    CustomerClass,
-    Schedule,
-    each_class,
-    per_class,
-    read_classes,
-    read_duration,
-    read_head_count,
-)
 from simrun.expressions.syntax import quoted
 from simrun.geography.places import KM_IN
 from simrun.geography.roads import name_key
@@ -32,9 +23,11 @@ from simrun.inputs.arrivals import Trace, read_arrivals
 from simrun.inputs.streams import Streams
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Column
+from simrun.modeling.customers import CustomerClass, each_class, per_class, read_classes, read_duration
 from simrun.modeling.model import Simulation, heavy_tail_fault
 from simrun.modeling.protocols import Stability
 from simrun.modeling.queueing_formulas import relaxation_time
+from simrun.modeling.servers import Schedule, read_head_count
 from simrun.modeling.window import Windowed
 from simrun.models.ems import checks, load
 from simrun.models.ems.city import City, read_city

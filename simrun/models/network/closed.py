@@ -6,15 +6,15 @@ from itertools import combinations, product
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.station import of_class
-from simrun.engine.stations.exact import station_states
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.traffic import Traffic
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.measures.columns import CUSTOMER, TIME
 from simrun.measures.exact import Exact, ExactDistribution, States
 from simrun.modeling import chains
+from simrun.modeling.customers import of_class
 from simrun.models.network.jackson import add_station, has_product_form
+from simrun.models.stations.exact import station_states
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.traffic import Traffic
 
 MOST_STATES = 200_000
 _MOST_CONVOLVED = 3e8

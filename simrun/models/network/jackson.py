@@ -1,12 +1,12 @@
 """Open networks of product form (Jackson 1957; Baskett, Chandy, Muntz and Palacios 1975)."""
 
-from simrun.engine.station import each_class
-from simrun.engine.stations.exact import Offered, one_station
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.traffic import Traffic
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.measures.columns import CUSTOMER, TIME
 from simrun.measures.exact import Exact, ExactDistribution
+from simrun.modeling.customers import each_class
+from simrun.models.stations.exact import Offered, one_station
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.traffic import Traffic
 
 
 def has_product_form(layout: Layout) -> bool:

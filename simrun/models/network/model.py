@@ -6,15 +6,16 @@ from pydantic import Field, field_validator
 
 from simrun.core.config import Text
 from simrun.core.errors import InputError
-from simrun.engine.station import per_class, read_head_count
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.routing import Fork, RoutedStation
-from simrun.engine.stations.system import StationSystem
 from simrun.expressions.syntax import quoted
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.measures.exact import Exact
+from simrun.modeling.customers import per_class
+from simrun.modeling.servers import read_head_count
 from simrun.models.network.closed import closed_network, likeliest_counts
 from simrun.models.network.jackson import open_network
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.routing import Fork, RoutedStation
+from simrun.models.stations.system import StationSystem
 
 MOST_STATIONS = 2000
 _MOST_MEASURED = 12

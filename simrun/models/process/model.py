@@ -9,7 +9,6 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from simrun.core.config import Config, Text, sections_in
 from simrun.core.errors import Problem
-from simrun.engine.station import Schedule
 from simrun.engine.steps.columns import recipes_of
 from simrun.engine.steps.description import WAITING_VERBS, Description
 from simrun.expressions.syntax import names_in, parse, quoted
@@ -19,6 +18,7 @@ from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Column
 from simrun.modeling.model import Simulation, heavy_tail_fault
 from simrun.modeling.protocols import Stability
+from simrun.modeling.servers import Schedule
 from simrun.modeling.window import Windowed
 from simrun.models.process import scales
 from simrun.models.process.doubts import doubts_about

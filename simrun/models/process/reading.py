@@ -8,10 +8,11 @@ from pydantic import Field
 
 from simrun.core.config import Whole, builtin, parse_text
 from simrun.core.errors import InputError, KeyPath
-from simrun.engine.station import MOST_SERVERS, check_batch, read_duration
 from simrun.engine.steps.description import Description, EntityType, Resource, Stock, Value, walk_steps
 from simrun.inputs.arrivals import read_arrivals
 from simrun.inputs.poisson import check_shared_days
+from simrun.modeling.customers import check_batch, read_duration
+from simrun.modeling.servers import MOST_SERVERS
 from simrun.models.process.checks import check_steps
 from simrun.models.process.names import check_names, guard_conditions
 from simrun.models.process.steps import StepReader, read_name

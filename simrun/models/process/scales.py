@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from simrun.engine.stations.scales import breakdown_scale, busy_days, long_stays, relaxations_needed
 from simrun.engine.steps.description import Description, Step, leaves_of, walk_steps
 from simrun.expressions.syntax import COMPARISONS, Call, Name, Node, Number, names_in, walk
 from simrun.inputs.distributions.base import Distribution
@@ -14,6 +13,7 @@ from simrun.modeling.model import scales_in
 from simrun.modeling.queueing_formulas import relaxation_time
 from simrun.models.process.loads import Flows, Load
 from simrun.models.process.work import TIME
+from simrun.models.stations.scales import breakdown_scale, busy_days, long_stays, relaxations_needed
 
 _RARE, _VISITS_NEEDED = 0.02, 30
 _CLOCKS = ("now", "arrival_time")

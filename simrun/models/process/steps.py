@@ -7,10 +7,10 @@ from pydantic import Field
 
 from simrun.core.config import Count, parse_text
 from simrun.core.errors import InputError, KeyPath, brief, unknown
-from simrun.engine.station import MOST_SERVERS
 from simrun.engine.steps.alarms import time_to_change
 from simrun.engine.steps.description import MOST_IN_A_REQUEST, WAITING_VERBS, Request, Step, Steps, Value
 from simrun.expressions.syntax import Node, Number
+from simrun.modeling.servers import MOST_SERVERS
 from simrun.models.process.values import DEEPEST, ValueReader, check_keys, mapping
 
 MOST_STEPS = 5000

@@ -9,7 +9,6 @@ import numpy as np
 from simrun.core import units
 from simrun.core.config import Probability, parse_number, parse_text, read_as
 from simrun.core.errors import InputError, KeyPath, Problem, Problems, brief, unknown
-from simrun.engine.station import read_duration
 from simrun.engine.steps.description import Cases, Scaled, Value
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import Call, Name, Node, Number, names_in, parse
@@ -18,6 +17,7 @@ from simrun.inputs.distributions.atomic import Discrete
 from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.distributions.catalog import read_distribution
 from simrun.inputs.own_units import with_units_settled
+from simrun.modeling.customers import read_duration
 
 Found = TypeVar("Found")
 DEEPEST, MOST_CASES = 20, 1000

@@ -4,15 +4,11 @@ import math
 from collections.abc import Set
 from typing import ClassVar
 
-from simrun.engine.station import ByClass, Station
-from simrun.engine.stations.exact import Offered, one_station
-from simrun.engine.stations.layout import ALONE, Layout
-from simrun.engine.stations.system import StationSystem
-from simrun.engine.stations.traffic import Traffic
 from simrun.inputs.streams import Streams
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import CUSTOMER, Column, ConditionalDistribution, drawn, duration
 from simrun.measures.exact import Exact, ExactDistribution
+from simrun.modeling.customers import ByClass
 from simrun.modeling.model import Simulation
 from simrun.modeling.protocols import Workload
 from simrun.modeling.queueing_formulas import heavy_traffic_variance
@@ -20,6 +16,11 @@ from simrun.models.queue.conditioning import next_wait_distribution
 from simrun.models.queue.fifo import FifoQueue
 from simrun.models.queue.waiting_chain import WaitingChain
 from simrun.models.queue.workload import QueueWorkload
+from simrun.models.stations.exact import Offered, one_station
+from simrun.models.stations.layout import ALONE, Layout
+from simrun.models.stations.station import Station
+from simrun.models.stations.system import StationSystem
+from simrun.models.stations.traffic import Traffic
 
 _MOST_WORKLOADS = 200
 

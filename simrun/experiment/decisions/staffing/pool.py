@@ -5,11 +5,11 @@ from typing import Any
 
 from simrun.core.errors import InputError, unknown
 from simrun.core.paths import changed
-from simrun.engine.station import Schedule
 from simrun.engine.steps.description import walk_steps
 from simrun.expressions.syntax import Node, names_in, quoted
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.modeling.model import Model
+from simrun.modeling.servers import Schedule
 from simrun.modeling.window import Windowed
 from simrun.models.process.model import Process
 from simrun.models.process.scales import reads_the_clock

@@ -6,13 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.resources import description_of, resource_of
 from simrun.engine.steps.columns import Recipe, server_recipes
 from simrun.engine.steps.state_kernel import ABANDONED, BALKED, LOST, SERVED
 from simrun.engine.steps.tables import level_of
 from simrun.measures.columns import CUSTOMER, TIME, Column, count, duration, flag
 from simrun.modeling.arrival_driven import OCCUPANCY_COLUMNS
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.resources import description_of, resource_of
 
 
 def _equals(value: int) -> Callable[[Floats], Floats]:

@@ -9,10 +9,11 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError, Problems
-from simrun.engine.station import Schedule, each_class, of_class
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.routing import Fork, ShortestQueue
+from simrun.modeling.customers import each_class, of_class
 from simrun.modeling.protocols import Stability
+from simrun.modeling.servers import Schedule
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.routing import Fork, ShortestQueue
 
 _DEEPEST_FORKS = 8
 _DENSE = 400

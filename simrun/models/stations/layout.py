@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from simrun.core.errors import InputError, Problems, unknown
-from simrun.engine.station import ByClass, CustomerClass, Station, each_class, of_class
-from simrun.engine.stations.routing import Chances, Fork, ShortestQueue, destinations, with_remainder
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.base import Distribution, check_sums_to_one
+from simrun.modeling.customers import ByClass, CustomerClass, each_class, of_class
+from simrun.models.stations.routing import Chances, Fork, ShortestQueue, destinations, with_remainder
+from simrun.models.stations.station import Station
 
 ALONE = ""
 """The name of a queue's only station, and of the only class when none is declared."""

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.station import ByClass, Station, of_class
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import Mixture
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.measures.columns import CUSTOMER, TIME
 from simrun.measures.exact import Exact, ExactDistribution, States
 from simrun.modeling import queueing_formulas as formulas
+from simrun.modeling.customers import ByClass, of_class
+from simrun.models.stations.station import Station
 
 _NO_WAIT = ExactDistribution(0.0, 0.0, lambda x: np.where(x >= 0, 1.0, 0.0))
 

@@ -3,11 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from simrun.engine.station import Station
-from simrun.engine.stations.columns import prefix
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.routing import Fork, ShortestQueue
-from simrun.engine.stations.simulation import RunningStations
 from simrun.engine.steps import state_kernel as state
 from simrun.engine.steps.assembly import FIRST_TABLE
 from simrun.engine.steps.simulation import Running
@@ -17,6 +12,11 @@ from simrun.inputs.streams import Streams
 from simrun.modeling.captions import arrivals_text, count_text, duration_text, rule_lines, share_text
 from simrun.modeling.depiction import Arrow, Box, Diagram, Entity
 from simrun.modeling.model import Model
+from simrun.models.stations.columns import prefix
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.routing import Fork, ShortestQueue
+from simrun.models.stations.simulation import RunningStations
+from simrun.models.stations.station import Station
 
 _EXIT, _MOST_EXITS = "exit", 4
 

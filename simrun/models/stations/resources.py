@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 
-from simrun.engine.stations.layout import Layout
 from simrun.engine.steps.description import Description, EntityType, Repairs, Resource
+from simrun.models.stations.layout import Layout
 
 
 def resource_of(station: str) -> str:

@@ -10,19 +10,20 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from simrun.core.config import Text
 from simrun.core.errors import InputError
-from simrun.engine.station import CustomerClass, Schedule, read_classes
-from simrun.engine.stations import abilities, scales
-from simrun.engine.stations.columns import RESERVED, recipes_of
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.traffic import Traffic
 from simrun.inputs.poisson import check_shared_days
 from simrun.inputs.streams import Invertible, Streams
 from simrun.inputs.time_scales import TimeScale
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Column
+from simrun.modeling.customers import CustomerClass, read_classes
 from simrun.modeling.model import Simulation, heavy_tail_fault
 from simrun.modeling.protocols import Stability
+from simrun.modeling.servers import Schedule
 from simrun.modeling.window import Windowed
+from simrun.models.stations import abilities, scales
+from simrun.models.stations.columns import RESERVED, recipes_of
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.traffic import Traffic
 
 if TYPE_CHECKING:
     from simrun.modeling.depiction import Depiction
@@ -65,12 +66,12 @@ class StationSystem(Windowed):
         return {name: recipe.column for name, recipe in recipes_of(self.layout()).items()}
 
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
-        from simrun.engine.stations.simulation import RunningStations
+        from simrun.models.stations.simulation import RunningStations
 
         return RunningStations(self.layout(), streams, wanted)
 
     def start_with_slopes(self, streams: Streams, wanted: Set[str], tangent: tuple[str, Invertible]) -> Simulation:
-        from simrun.engine.stations.simulation import RunningStations
+        from simrun.models.stations.simulation import RunningStations
 
         return RunningStations(self.layout(), streams, wanted, tangent)
 
@@ -90,12 +91,12 @@ class StationSystem(Windowed):
         return {"littles_law": abilities.littles_law(self.layout())}
 
     def trace(self, streams: Streams, count: int) -> list[dict[str, Any]]:
-        from simrun.engine.stations.simulation import trace_of
+        from simrun.models.stations.simulation import trace_of
 
         return trace_of(self.layout(), streams, count)
 
     def depiction(self, unit: str | None) -> "Depiction":
-        from simrun.engine.stations.depiction import StationsDepiction
+        from simrun.models.stations.depiction import StationsDepiction
 
         return StationsDepiction(self, unit)
 

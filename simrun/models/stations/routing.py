@@ -7,7 +7,8 @@ from pydantic import Field, PlainValidator
 
 from simrun.core.config import Config, Text, parse_number, read_typed
 from simrun.core.errors import InputError, Problems, brief
-from simrun.engine.station import Station, per_class
+from simrun.modeling.customers import per_class
+from simrun.models.stations.station import Station
 
 MOST_BRANCHES = 100
 Chances = dict[str, float]

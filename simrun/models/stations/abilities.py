@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from simrun.engine.station import each_class, of_class
-from simrun.engine.stations.columns import prefix
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.routing import ShortestQueue
-from simrun.engine.stations.traffic import Flows, Traffic
 from simrun.expressions.syntax import Name, quoted
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import TIME
+from simrun.modeling.customers import each_class, of_class
+from simrun.models.stations.columns import prefix
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.routing import ShortestQueue
+from simrun.models.stations.traffic import Flows, Traffic
 
 
 def _column(station: str | None, name: str) -> str:

@@ -8,10 +8,6 @@ from typing import Any
 import numpy as np
 
 from simrun.core.errors import RunError
-from simrun.engine.stations.columns import recipes_of
-from simrun.engine.stations.compiler import StationCompiler, Tangent
-from simrun.engine.stations.layout import Layout
-from simrun.engine.stations.resources import description_of, resource_of
 from simrun.engine.steps import state_kernel as state
 from simrun.engine.steps.assembly import FIRST_TABLE, Assembled, Recording
 from simrun.engine.steps.columns import attribute_field
@@ -20,6 +16,10 @@ from simrun.engine.steps.simulation import Running
 from simrun.engine.steps.tables import Tables
 from simrun.inputs.streams import Streams
 from simrun.modeling.variates import Inputs
+from simrun.models.stations.columns import recipes_of
+from simrun.models.stations.compiler import StationCompiler, Tangent
+from simrun.models.stations.layout import Layout
+from simrun.models.stations.resources import description_of, resource_of
 
 _OUTCOMES = ("served", "abandoned", "lost", "balked")
 

@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.station import Breakdowns, each_class, of_class
-from simrun.engine.stations.layout import Layout, Source
-from simrun.engine.stations.routing import ShortestQueue
-from simrun.engine.stations.traffic import Traffic
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.time_scales import RARE_EVENTS_NEEDED, RELAXATIONS_NEEDED, TimeScale, draws_needed, rare_values
 from simrun.measures.aggregates import Aggregate
+from simrun.modeling.customers import each_class, of_class
 from simrun.modeling.model import scales_in
 from simrun.modeling.queueing_formulas import relaxation_time
+from simrun.modeling.servers import Breakdowns
+from simrun.models.stations.layout import Layout, Source
+from simrun.models.stations.routing import ShortestQueue
+from simrun.models.stations.traffic import Traffic
 
 _RARE_SHARE = 0.05
 _LONG, _LONG_STAYS_NEEDED = 5, 400

@@ -8,17 +8,17 @@ from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from simrun.engine.station import of_class
-from simrun.engine.stations.layout import Layout, Source
-from simrun.engine.stations.resources import description_of, resource_of
-from simrun.engine.stations.routing import Fork, ShortestQueue, destinations
 from simrun.engine.steps import state_kernel as state
 from simrun.engine.steps.code import Code
 from simrun.engine.steps.event_list_kernel import FINISH
 from simrun.engine.steps.tables import Row, Tables, level_of
 from simrun.inputs.feeds import GapFeed
 from simrun.inputs.streams import Invertible
+from simrun.modeling.customers import of_class
 from simrun.modeling.variates import Inputs, opener_of
+from simrun.models.stations.layout import Layout, Source
+from simrun.models.stations.resources import description_of, resource_of
+from simrun.models.stations.routing import Fork, ShortestQueue, destinations
 
 Tangent = tuple[str, Invertible]
 

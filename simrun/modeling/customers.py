@@ -1,0 +1,78 @@
+"""Customers as a spec describes them: their classes, values given by class, and batches."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from simrun.core.config import Config, Number, Probability, Text
+from simrun.core.errors import InputError, Problems
+from simrun.inputs.data_files import by_class_of_file
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.distributions.catalog import read_distribution
+from simrun.modeling.servers import MOST_SERVERS
+
+
+class CustomerClass(Config):
+    """A class of customer."""
+
+    priority: Number = Field(0, description="The lowest number is served first.")
+    share: Probability | None = Field(None, description="Its share of arrivals that are not given by class.")
+
+
+def read_classes(data: Any) -> Any:
+    """Classes may be a list of names, or have nothing after their names."""
+    if isinstance(data, list) and all(isinstance(name, str) for name in data):
+        return {name: {} for name in data}
+    return {name: entry or {} for name, entry in data.items()} if isinstance(data, dict) else data
+
+
+class ByClass(Config):
+    """A value for each class."""
+
+    by_class: dict[Text, Any]
+
+
+def per_class(read: Callable[[Any], Any]) -> PlainValidator:
+    """Reads one value for all classes, or {by_class: {NAME: value}}."""
+
+    def read_either(data: Any) -> Any:
+        if data is None or isinstance(data, ByClass):
+            return data
+        if not (isinstance(data := by_class_of_file(data), dict) and "by_class" in data):
+            return read(data)
+        problems, values = Problems(), {}
+        for name, entry in ByClass.read(data).by_class.items():
+            with problems.at("by_class", name):
+                values[name] = read(entry)
+        problems.raise_any()
+        return ByClass(by_class=values)
+
+    return PlainValidator(read_either)
+
+
+def of_class(value: Any, name: str) -> Any:
+    """The value that holds for this class."""
+    return value.by_class.get(name) if isinstance(value, ByClass) else value
+
+
+def each_class(value: Any) -> Iterator[tuple[str | None, Any]]:
+    """Each value given, with its class, or None if it is for all."""
+    if isinstance(value, ByClass):
+        yield from value.by_class.items()
+    elif value is not None:
+        yield None, value
+
+
+def read_duration(data: Any) -> Distribution:
+    """A distribution that is never negative."""
+    return read_distribution(data).as_duration()
+
+
+def check_batch(distribution: Distribution) -> Distribution:
+    """The distribution, if it can be that of the size of a batch."""
+    sizes = distribution.ppf(np.linspace(0.001, 0.999, 999))
+    if (sizes != np.round(sizes)).any() or not 0 < distribution.average <= MOST_SERVERS:
+        raise InputError(f"must give whole numbers, with a mean above 0 and at most {MOST_SERVERS:,}")
+    return distribution

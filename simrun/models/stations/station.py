@@ -1,0 +1,86 @@
+"""A station as a spec describes it."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from simrun.core.config import AnyCase, Config, Count, Probability
+from simrun.core.errors import Problems
+from simrun.inputs.arrivals import read_arrivals
+from simrun.inputs.distributions.catalog import Duration
+from simrun.modeling.customers import check_batch, each_class, per_class, read_duration
+from simrun.modeling.servers import MOST_BREAKABLE, Breakdowns, Schedule, read_head_count, read_servers
+
+
+class Station(Config):
+    """Servers with a waiting line."""
+
+    arrivals: Annotated[Any, per_class(read_arrivals)] = Field(
+        None, description="An arrival process, or the distribution of the gaps."
+    )
+    service: Annotated[Any, per_class(read_duration)] = Field(description="The distribution of service times.")
+    servers: Annotated[float | Schedule, PlainValidator(read_servers)] = Field(
+        1, description="A count, inf, or {counts: [...], period: p}."
+    )
+    capacity: Count | None = Field(None, description="The most that can be present, those in service included.")
+    when_full: Annotated[Literal["lose", "displace"] | None, AnyCase] = Field(
+        None, description="With displace, an arrival takes the place of someone of lower priority, who is lost."
+    )
+    patience: Annotated[Any, per_class(read_duration)] = Field(None, description="How long a customer will wait.")
+    discipline: Annotated[Literal["fifo", "lifo", "random", "processor_sharing"], AnyCase] = Field(
+        "fifo", description="The order of service within a priority."
+    )
+    preempt: Annotated[Literal["never", "resume", "restart"], AnyCase] = Field(
+        "never", description="Whether a higher priority interrupts a service."
+    )
+    initial: Annotated[Any, per_class(read_head_count)] = Field(0, description="The number present at time zero.")
+    batch: Annotated[Duration, AfterValidator(check_batch)] | None = Field(
+        None, description="How many come at each arrival."
+    )
+    balking: list[Probability] | None = Field(
+        None, min_length=1, description="The chance of not joining with 0, 1, ... present; the last holds on."
+    )
+    breakdowns: Breakdowns | None = Field(None, description="Each server fails and is repaired on its own.")
+
+    @model_validator(mode="after")
+    def _check_station(self) -> Self:
+        problems = Problems()
+        if self.service is None:
+            problems.add("is required. It is the distribution of service times.", "service")
+        if self.most_servers == 0:
+            problems.add("has nobody on duty at any time", "servers")
+        if self.capacity and sum(count for _, count in each_class(self.initial)) > self.capacity:
+            problems.add(f"is more than the capacity, {self.capacity}", "initial")
+        if self.breakdowns and self.most_servers > MOST_BREAKABLE:
+            problems.add(f"needs at most {MOST_BREAKABLE:,} servers", "breakdowns")
+        if self.discipline == "processor_sharing" and self.preempt != "never":
+            problems.add("has no meaning under processor sharing, where all are served at once", "preempt")
+        if self.when_full == "displace" and not self.capacity:
+            problems.add("needs a capacity", "when_full")
+        if self.when_full == "displace" and self.discipline == "processor_sharing":
+            problems.add("needs a waiting line, and under processor sharing all are served at once", "when_full")
+        for key in ("batch", "balking"):
+            if getattr(self, key) is not None and self.arrivals is None:
+                problems.add("applies to arrivals from outside, and this station has none", key)
+        problems.raise_any()
+        return self
+
+    @property
+    def counts(self) -> list[float]:
+        return list(self.servers.counts) if isinstance(self.servers, Schedule) else [self.servers]
+
+    @property
+    def most_servers(self) -> float:
+        return max(self.counts)
+
+    @property
+    def mean_working(self) -> float:
+        return sum(self.counts) / len(self.counts) * (self.breakdowns.availability if self.breakdowns else 1)
+
+    @property
+    def has_steady_servers(self) -> bool:
+        return not (isinstance(self.servers, Schedule) or self.breakdowns)
+
+    @property
+    def loses_nobody(self) -> bool:
+        return not (self.capacity or self.patience or self.balking)
