@@ -1,1 +1,1 @@
-"""The engine: entities that follow a table of steps, by a kernel that is compiled once."""
+"""The description of a process: its resources, its kinds of entity, and a class for each type of step."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.engine.steps.event_list_kernel import VACANT, record_type, replay, time_of
+from simrun.engine.kernel.event_list_kernel import VACANT, record_type, replay, time_of
 from simrun.inputs.lattice_kernel import snap
 from simrun.jit.kernels import event_kernel, inlined, outlined
 from simrun.jit.references import by_reference

@@ -8,7 +8,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
-from simrun.engine.steps.event_list_kernel import ENTRY
+from simrun.engine.kernel.event_list_kernel import ENTRY
 from simrun.expressions.syntax import names_in
 from simrun.inputs.streams import Invertible, Streams
 from simrun.measures.columns import AFRESH, DURATION, STEP, TIME, Chunk, Rows, slope_of

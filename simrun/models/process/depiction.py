@@ -9,10 +9,10 @@ from functools import reduce
 from operator import getitem
 from typing import Any
 
-from simrun.engine.steps.columns import attribute_field
+from simrun.engine.compiler.columns import attribute_field
+from simrun.engine.running.simulation import Running
+from simrun.engine.running.story import EngineDepiction, Record
 from simrun.engine.steps.description import WAITING_VERBS, Description, Step, Steps, Value
-from simrun.engine.steps.simulation import Running
-from simrun.engine.steps.story import EngineDepiction, Record
 from simrun.expressions.syntax import Number, quoted
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.streams import Streams

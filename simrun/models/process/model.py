@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from simrun.core.config import Config, Text, sections_in
 from simrun.core.errors import Problem
-from simrun.engine.steps.columns import recipes_of
+from simrun.engine.compiler.columns import recipes_of
 from simrun.engine.steps.description import WAITING_VERBS, Description
 from simrun.expressions.syntax import names_in, parse, quoted
 from simrun.inputs.streams import Streams
@@ -26,7 +26,7 @@ from simrun.models.process.loads import Flows
 from simrun.models.process.reading import Reading, read_parameters, read_process
 
 if TYPE_CHECKING:
-    from simrun.engine.steps.growth import GrowthWatch
+    from simrun.engine.running.growth import GrowthWatch
     from simrun.modeling.depiction import Depiction
 
 MOST_NAMES = 1000
@@ -137,7 +137,7 @@ class Process(Windowed):
         return not self.horizon and any(unlimited) and not self.stability().stable
 
     def _growth_watch(self) -> "GrowthWatch | None":
-        from simrun.engine.steps.growth import GrowthWatch
+        from simrun.engine.running.growth import GrowthWatch
 
         if not self._may_grow:
             return None

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import reduce
 
 from simrun.core.errors import KeyPath, Problems, unknown
+from simrun.engine.compiler.tables import BATCH_SIZE, derived_names
 from simrun.engine.steps.description import Description, Step, Steps, walk_steps
-from simrun.engine.steps.tables import BATCH_SIZE, derived_names
 from simrun.expressions.syntax import Call, Name, Node, Number, call, names_in
 from simrun.models.process.values import ValueReader
 

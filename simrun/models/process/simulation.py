@@ -5,16 +5,16 @@ from functools import lru_cache
 from typing import Any
 
 from simrun.core.errors import RunError
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.assembly import FIRST_TABLE, Assembled, Recording
-from simrun.engine.steps.columns import attribute_field, recipes_of
-from simrun.engine.steps.compiler import Compiler
+from simrun.engine.compiler.assembly import FIRST_TABLE, Assembled, Recording
+from simrun.engine.compiler.columns import attribute_field, recipes_of
+from simrun.engine.compiler.process import Compiler
+from simrun.engine.compiler.tables import Tables
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.event_list_kernel import ENTITY_MASK
+from simrun.engine.running.faults import explain_fault, explain_growth, explain_overload
+from simrun.engine.running.growth import GrowthWatch
+from simrun.engine.running.simulation import Running
 from simrun.engine.steps.description import WAITING_VERBS, Description, Step
-from simrun.engine.steps.event_list_kernel import ENTITY_MASK
-from simrun.engine.steps.faults import explain_fault, explain_growth, explain_overload
-from simrun.engine.steps.growth import GrowthWatch
-from simrun.engine.steps.simulation import Running
-from simrun.engine.steps.tables import Tables
 from simrun.inputs.streams import Streams
 from simrun.modeling.variates import Inputs
 

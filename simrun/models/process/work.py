@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from simrun.core.arrays import Floats
+from simrun.engine.compiler.tables import derived_names
 from simrun.engine.steps.description import WAITING_VERBS, Cases, Description, Scaled, Step, Steps, Value, walk_steps
-from simrun.engine.steps.tables import derived_names
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import Node, Number, names_in, walk
 from simrun.inputs.distributions.atomic import Atomic

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.steps.columns import Recipe, server_recipes
-from simrun.engine.steps.state_kernel import ABANDONED, BALKED, LOST, SERVED
-from simrun.engine.steps.tables import level_of
+from simrun.engine.compiler.columns import Recipe, server_recipes
+from simrun.engine.compiler.tables import level_of
+from simrun.engine.kernel.state_kernel import ABANDONED, BALKED, LOST, SERVED
 from simrun.measures.columns import CUSTOMER, TIME, Column, count, duration, flag
 from simrun.modeling.arrival_driven import OCCUPANCY_COLUMNS
 from simrun.models.stations.layout import Layout

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.code import Code
-from simrun.engine.steps.event_list_kernel import FINISH
-from simrun.engine.steps.tables import Row, Tables, level_of
+from simrun.engine.compiler.code import Code
+from simrun.engine.compiler.tables import Row, Tables, level_of
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.event_list_kernel import FINISH
 from simrun.inputs.feeds import GapFeed
 from simrun.inputs.streams import Invertible
 from simrun.modeling.customers import of_class

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.assembly import FIRST_TABLE
-from simrun.engine.steps.simulation import Running
-from simrun.engine.steps.story import EngineDepiction, Record
+from simrun.engine.compiler.assembly import FIRST_TABLE
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.running.simulation import Running
+from simrun.engine.running.story import EngineDepiction, Record
 from simrun.expressions.syntax import quoted
 from simrun.inputs.streams import Streams
 from simrun.modeling.captions import arrivals_text, count_text, duration_text, rule_lines, share_text

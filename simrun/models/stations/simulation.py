@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from simrun.core.errors import RunError
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.assembly import FIRST_TABLE, Assembled, Recording
-from simrun.engine.steps.columns import attribute_field
-from simrun.engine.steps.event_list_kernel import VACANT
-from simrun.engine.steps.simulation import Running
-from simrun.engine.steps.tables import Tables
+from simrun.engine.compiler.assembly import FIRST_TABLE, Assembled, Recording
+from simrun.engine.compiler.columns import attribute_field
+from simrun.engine.compiler.tables import Tables
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.event_list_kernel import VACANT
+from simrun.engine.running.simulation import Running
 from simrun.inputs.streams import Streams
 from simrun.modeling.variates import Inputs
 from simrun.models.stations.columns import recipes_of

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from simrun.engine.steps.event_list_kernel import link_last
-from simrun.engine.steps.patience_kernel import limit_request
-from simrun.engine.steps.records_kernel import write_record_quickly
-from simrun.engine.steps.resources_kernel import list_as_served, unlist
-from simrun.engine.steps.slopes_kernel import note_asking, note_start
-from simrun.engine.steps.state_kernel import NONE, System, schedule_quickly
+from simrun.engine.kernel.event_list_kernel import link_last
+from simrun.engine.kernel.patience_kernel import limit_request
+from simrun.engine.kernel.records_kernel import write_record_quickly
+from simrun.engine.kernel.resources_kernel import list_as_served, unlist
+from simrun.engine.kernel.slopes_kernel import note_asking, note_start
+from simrun.engine.kernel.state_kernel import NONE, System, schedule_quickly
 from simrun.jit.kernels import either, inlined
 from simrun.modeling.buffers_kernel import Buffers
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.code import Code
-from simrun.engine.steps.columns import Recipe, attribute_field
+from simrun.engine.compiler.code import Code
+from simrun.engine.compiler.columns import Recipe, attribute_field
+from simrun.engine.compiler.tables import Tables
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.event_list_kernel import ENTRY, VACANT
+from simrun.engine.kernel.slopes_kernel import SLOPE_FIELDS, SLOPES
 from simrun.engine.steps.description import Description
-from simrun.engine.steps.event_list_kernel import ENTRY, VACANT
-from simrun.engine.steps.slopes_kernel import SLOPE_FIELDS, SLOPES
-from simrun.engine.steps.tables import Tables
 from simrun.measures.columns import OBSERVATION, TIME, slope_of
 from simrun.modeling.variates import Inputs, as_records
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from simrun.engine.steps import state_kernel as code
-from simrun.engine.steps.event_list_kernel import time_of
-from simrun.engine.steps.lives_kernel import begin_source, branch_step, leave, start_entity
-from simrun.engine.steps.patience_kernel import begin_asking, limit_wait
-from simrun.engine.steps.records_kernel import write_record
-from simrun.engine.steps.resources_kernel import ask, end_hold, release
-from simrun.engine.steps.rooms_kernel import room_step
-from simrun.engine.steps.servers_kernel import fail_or_mend
-from simrun.engine.steps.simple_use_kernel import begin_simple_use
-from simrun.engine.steps.state_kernel import System, drop_spare, fail, make_ready, schedule_quickly, touch, value_of
-from simrun.engine.steps.waits_kernel import end_batch, holds, join_batch, use_stock
+from simrun.engine.kernel import state_kernel as code
+from simrun.engine.kernel.event_list_kernel import time_of
+from simrun.engine.kernel.lives_kernel import begin_source, branch_step, leave, start_entity
+from simrun.engine.kernel.patience_kernel import begin_asking, limit_wait
+from simrun.engine.kernel.records_kernel import write_record
+from simrun.engine.kernel.resources_kernel import ask, end_hold, release
+from simrun.engine.kernel.rooms_kernel import room_step
+from simrun.engine.kernel.servers_kernel import fail_or_mend
+from simrun.engine.kernel.simple_use_kernel import begin_simple_use
+from simrun.engine.kernel.state_kernel import System, drop_spare, fail, make_ready, schedule_quickly, touch, value_of
+from simrun.engine.kernel.waits_kernel import end_batch, holds, join_batch, use_stock
 from simrun.inputs.lattice_kernel import snap
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, pass_time, pick

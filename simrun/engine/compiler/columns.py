@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats
+from simrun.engine.compiler.tables import BATCH_SIZE, level_of
 from simrun.engine.steps.description import Description, Resource
-from simrun.engine.steps.tables import BATCH_SIZE, level_of
 from simrun.measures.columns import CUSTOMER, OBSERVATION, TIME, Column, amount, count, duration, flag
 from simrun.modeling.servers import Schedule
 

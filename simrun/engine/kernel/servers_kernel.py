@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from simrun.engine.steps.event_list_kernel import SHIFT
-from simrun.engine.steps.resources_kernel import mark_dirty
-from simrun.engine.steps.sharing_kernel import reshare
-from simrun.engine.steps.state_kernel import DEADLOCK, NONE, SHARING, System, fail, schedule, touch_resource
-from simrun.engine.steps.turns_kernel import interrupt, weakest_user
+from simrun.engine.kernel.event_list_kernel import SHIFT
+from simrun.engine.kernel.resources_kernel import mark_dirty
+from simrun.engine.kernel.sharing_kernel import reshare
+from simrun.engine.kernel.state_kernel import DEADLOCK, NONE, SHARING, System, fail, schedule, touch_resource
+from simrun.engine.kernel.turns_kernel import interrupt, weakest_user
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from simrun.engine.steps import state_kernel as state
+from simrun.engine.compiler.emitter import Emitter
+from simrun.engine.compiler.tables import SERVER, Row, Tables
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.event_list_kernel import FAILURE, REPAIR
 from simrun.engine.steps.description import Description, Request
-from simrun.engine.steps.emitter import Emitter
-from simrun.engine.steps.event_list_kernel import FAILURE, REPAIR
-from simrun.engine.steps.tables import SERVER, Row, Tables
 from simrun.expressions.syntax import Name, Number, call
 from simrun.modeling.variates import Inputs
 

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.instructions_kernel import MOST_LOOPS_AT_ONE_TIME
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.instructions_kernel import MOST_LOOPS_AT_ONE_TIME
 
 _CAUSES = {
     state.BAD_DURATION: "the duration is {}; it must be a number from 0 up",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simrun.engine.steps import state_kernel as state
+from simrun.engine.kernel import state_kernel as state
 from simrun.engine.steps.alarms import time_to_change
 from simrun.engine.steps.description import Description, Request, Resource
 from simrun.expressions.syntax import Call, Name, Node, Number, call, names_in

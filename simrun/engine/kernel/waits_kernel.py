@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from simrun.engine.steps.event_list_kernel import FINISH
-from simrun.engine.steps.lines_kernel import first_in, join_line, quit_line
-from simrun.engine.steps.patience_kernel import begin_asking, end_wait, limit_wait, set_alarm
-from simrun.engine.steps.records_kernel import write_record
-from simrun.engine.steps.resources_kernel import count_in_queue, release_all
-from simrun.engine.steps.state_kernel import (
+from simrun.engine.kernel.event_list_kernel import FINISH
+from simrun.engine.kernel.lines_kernel import first_in, join_line, quit_line
+from simrun.engine.kernel.patience_kernel import begin_asking, end_wait, limit_wait, set_alarm
+from simrun.engine.kernel.records_kernel import write_record
+from simrun.engine.kernel.resources_kernel import count_in_queue, release_all
+from simrun.engine.kernel.state_kernel import (
     BAD_AMOUNT,
     BAD_COUNT,
     BAD_DURATION,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from simrun.engine.steps.event_list_kernel import time_of
-from simrun.engine.steps.lines_kernel import first_in, goes_before, join_line
-from simrun.engine.steps.resources_kernel import admit, count_in_queue, free_alternative, occupy_parts, unlist
-from simrun.engine.steps.state_kernel import NONE, RANDOM, RESTART, SHARING, System, cancel
+from simrun.engine.kernel.event_list_kernel import time_of
+from simrun.engine.kernel.lines_kernel import first_in, goes_before, join_line
+from simrun.engine.kernel.resources_kernel import admit, count_in_queue, free_alternative, occupy_parts, unlist
+from simrun.engine.kernel.state_kernel import NONE, RANDOM, RESTART, SHARING, System, cancel
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simrun.engine.steps.event_list_kernel import SHARED_FINISH
-from simrun.engine.steps.lines_kernel import first_in, join_line, quit_line
-from simrun.engine.steps.state_kernel import System, cancel, schedule, touch_resource
+from simrun.engine.kernel.event_list_kernel import SHARED_FINISH
+from simrun.engine.kernel.lines_kernel import first_in, join_line, quit_line
+from simrun.engine.kernel.state_kernel import System, cancel, schedule, touch_resource
 from simrun.jit.kernels import inlined, outlined
 
 

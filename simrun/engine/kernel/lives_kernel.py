@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from simrun.engine.steps import state_kernel as code
-from simrun.engine.steps.event_list_kernel import ARRIVAL
-from simrun.engine.steps.records_kernel import write_record_quickly
-from simrun.engine.steps.resources_kernel import release_all
-from simrun.engine.steps.slopes_kernel import DUE, WAIT, WAITED, drawn_slope, note_birth
-from simrun.engine.steps.state_kernel import (
+from simrun.engine.kernel import state_kernel as code
+from simrun.engine.kernel.event_list_kernel import ARRIVAL
+from simrun.engine.kernel.records_kernel import write_record_quickly
+from simrun.engine.kernel.resources_kernel import release_all
+from simrun.engine.kernel.slopes_kernel import DUE, WAIT, WAITED, drawn_slope, note_birth
+from simrun.engine.kernel.state_kernel import (
     ARRIVAL_TIME,
     CIRCULATING,
     FOREGROUND,

@@ -6,12 +6,12 @@ same, so only the first of each step's line need be looked at.
 
 import numpy as np
 
-from simrun.engine.steps.event_list_kernel import link_last, unlink
-from simrun.engine.steps.lines_kernel import first_in, join_line, leave_line
-from simrun.engine.steps.patience_kernel import begin_asking, end_wait, limit_request
-from simrun.engine.steps.records_kernel import write_record
-from simrun.engine.steps.sharing_kernel import start_sharing
-from simrun.engine.steps.state_kernel import (
+from simrun.engine.kernel.event_list_kernel import link_last, unlink
+from simrun.engine.kernel.lines_kernel import first_in, join_line, leave_line
+from simrun.engine.kernel.patience_kernel import begin_asking, end_wait, limit_request
+from simrun.engine.kernel.records_kernel import write_record
+from simrun.engine.kernel.sharing_kernel import start_sharing
+from simrun.engine.kernel.state_kernel import (
     LIFO,
     NONE,
     NOT_HELD,

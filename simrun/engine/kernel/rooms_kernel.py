@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from simrun.engine.steps import state_kernel as code
-from simrun.engine.steps.event_list_kernel import link_last, unlink
-from simrun.engine.steps.lines_kernel import first_in, quit_line
-from simrun.engine.steps.records_kernel import write_record
-from simrun.engine.steps.resources_kernel import change_busy, count_in_queue
-from simrun.engine.steps.state_kernel import NONE, System, cancel, make_next, make_ready
-from simrun.engine.steps.turns_kernel import interrupt, weakest_user
+from simrun.engine.kernel import state_kernel as code
+from simrun.engine.kernel.event_list_kernel import link_last, unlink
+from simrun.engine.kernel.lines_kernel import first_in, quit_line
+from simrun.engine.kernel.records_kernel import write_record
+from simrun.engine.kernel.resources_kernel import change_busy, count_in_queue
+from simrun.engine.kernel.state_kernel import NONE, System, cancel, make_next, make_ready
+from simrun.engine.kernel.turns_kernel import interrupt, weakest_user
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 

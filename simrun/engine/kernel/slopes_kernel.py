@@ -5,7 +5,7 @@ The register `state.slope` holds that of the last event, and the next register t
 
 import numpy as np
 
-from simrun.engine.steps.state_kernel import LEAVERS, RECORD_FIELDS, Code, System
+from simrun.engine.kernel.state_kernel import LEAVERS, RECORD_FIELDS, Code, System
 from simrun.jit.kernels import inlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 

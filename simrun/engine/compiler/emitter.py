@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from simrun.engine.steps import state_kernel as state
+from simrun.engine.compiler.tables import Row, Tables
+from simrun.engine.kernel import state_kernel as state
 from simrun.engine.steps.description import Cases, Description, Scaled, Step, Value
-from simrun.engine.steps.tables import Row, Tables
 from simrun.expressions.syntax import Node
 from simrun.inputs.distributions.base import Distribution
 from simrun.modeling.variates import Inputs

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simrun.engine.steps import state_kernel as code
-from simrun.engine.steps.event_list_kernel import (
+from simrun.engine.kernel import state_kernel as code
+from simrun.engine.kernel.event_list_kernel import (
     ABANDON,
     ARRIVAL,
     ENTITY_MASK,
@@ -14,17 +14,17 @@ from simrun.engine.steps.event_list_kernel import (
     VACANT,
     time_of,
 )
-from simrun.engine.steps.instructions_kernel import take_step
-from simrun.engine.steps.lives_kernel import arrive, leave
-from simrun.engine.steps.records_kernel import new_row, write_record_quickly
-from simrun.engine.steps.resources_kernel import end_use, unlist
-from simrun.engine.steps.servers_kernel import change_shift, check_for_deadlock
-from simrun.engine.steps.sharing_kernel import finish_sharing
-from simrun.engine.steps.simple_use_kernel import begin_simple_use, end_simple_use
-from simrun.engine.steps.slopes_kernel import note_event
-from simrun.engine.steps.state_kernel import NONE, System, drop_spare, fail, make_ready, new_entity, schedule
-from simrun.engine.steps.turns_kernel import settle
-from simrun.engine.steps.waits_kernel import close_batch, recheck, ring_alarm
+from simrun.engine.kernel.instructions_kernel import take_step
+from simrun.engine.kernel.lives_kernel import arrive, leave
+from simrun.engine.kernel.records_kernel import new_row, write_record_quickly
+from simrun.engine.kernel.resources_kernel import end_use, unlist
+from simrun.engine.kernel.servers_kernel import change_shift, check_for_deadlock
+from simrun.engine.kernel.sharing_kernel import finish_sharing
+from simrun.engine.kernel.simple_use_kernel import begin_simple_use, end_simple_use
+from simrun.engine.kernel.slopes_kernel import note_event
+from simrun.engine.kernel.state_kernel import NONE, System, drop_spare, fail, make_ready, new_entity, schedule
+from simrun.engine.kernel.turns_kernel import settle
+from simrun.engine.kernel.waits_kernel import close_batch, recheck, ring_alarm
 from simrun.jit.kernels import event_kernel, inlined, outlined
 from simrun.jit.references import by_reference
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, end_replication, pass_time

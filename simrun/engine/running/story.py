@@ -5,10 +5,10 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.assembly import FIRST_TABLE
-from simrun.engine.steps.columns import attribute_field
-from simrun.engine.steps.simulation import Running
+from simrun.engine.compiler.assembly import FIRST_TABLE
+from simrun.engine.compiler.columns import attribute_field
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.running.simulation import Running
 from simrun.inputs.streams import Streams
 from simrun.modeling.depiction import MOST_VISITS, Depiction, Entity, Story, Visit, from_time_zero
 

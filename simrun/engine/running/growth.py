@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simrun.engine.steps import state_kernel as state
+from simrun.engine.kernel import state_kernel as state
 
 _FIRST_LOOK, _LOOKS = 2**13, 4
 _STEADY_GROWTH, _EVEN_GROWTH, _BEYOND_CHANCE, _MANY = 0.75, 0.85, 6, 200

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simrun.engine.steps.event_list_kernel import ABANDON
-from simrun.engine.steps.lines_kernel import goes_before
-from simrun.engine.steps.state_kernel import (
+from simrun.engine.kernel.event_list_kernel import ABANDON
+from simrun.engine.kernel.lines_kernel import goes_before
+from simrun.engine.kernel.state_kernel import (
     BAD_PATIENCE,
     BAD_PRIORITY,
     System,

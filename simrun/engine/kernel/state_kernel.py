@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.engine.steps.event_list_kernel import cancel_timer, record_type, set_timer
+from simrun.engine.kernel.event_list_kernel import cancel_timer, record_type, set_timer
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 from simrun.modeling.program_kernel import execute

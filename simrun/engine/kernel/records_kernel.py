@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simrun.engine.steps.slopes_kernel import record_slopes
-from simrun.engine.steps.state_kernel import ARRIVAL_TIME, FOREGROUND, RECORD_FIELDS, Code, System
+from simrun.engine.kernel.slopes_kernel import record_slopes
+from simrun.engine.kernel.state_kernel import ARRIVAL_TIME, FOREGROUND, RECORD_FIELDS, Code, System
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.assembly import LAST_SLOPE, NEXT_SLOPE, Assembled, with_room
-from simrun.engine.steps.columns import attribute_field
+from simrun.engine.compiler.assembly import LAST_SLOPE, NEXT_SLOPE, Assembled, with_room
+from simrun.engine.compiler.columns import attribute_field
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.run_kernel import run_steps
 from simrun.engine.steps.description import MOST_IN_A_REQUEST
-from simrun.engine.steps.run_kernel import run_steps
 from simrun.inputs.lattice import snapped
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.columns import DURATION, OBSERVATION, TIME, Chunk, Rows, slope_of

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 
-from simrun.engine.steps import state_kernel as state
-from simrun.engine.steps.code import Code
+from simrun.engine.compiler.code import Code
+from simrun.engine.compiler.tables import BATCH_SIZE, Row, Tables
+from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.event_list_kernel import FINISH
 from simrun.engine.steps.description import WAITING_VERBS, Description, EntityType, Step, Steps, walk_steps
-from simrun.engine.steps.event_list_kernel import FINISH
-from simrun.engine.steps.tables import BATCH_SIZE, Row, Tables
 from simrun.expressions.syntax import Node, Number, call
 from simrun.modeling.variates import Inputs
 
