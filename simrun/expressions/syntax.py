@@ -72,8 +72,10 @@ def names_in(*nodes: Node | None) -> list[str]:
 
 
 _PLAIN_NAME = r"[^\W\d]\w*(?:\.\w+)*"
+# Backticks hold any name at all, since measures are built from users' names. A backtick within is doubled.
+_QUOTED_NAME = r"`(?:[^`]|``)+`"
 _TOKEN = re.compile(
-    rf"\s*(?:(?P<number>{NUMBER_PATTERN}(?:%(?!\s*(?!and\b|or\b)[\w(]))?)|(?P<name>{_PLAIN_NAME}|`[^`@]+`)"
+    rf"\s*(?:(?P<number>{NUMBER_PATTERN}(?:%(?!\s*(?!and\b|or\b)[\w(]))?)|(?P<name>{_PLAIN_NAME}|{_QUOTED_NAME})"
     rf"|(?P<words>{QUOTED_TEXT})|(?P<symbol>\*\*|[<>=!]=|[-+*/%^<>=(),\[\]])|(?P<other>\S))"
 )
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -86,7 +88,11 @@ _CONSTANTS = {"true": 1.0, "false": 0.0, "True": 1.0, "False": 0.0}
 def quoted(name: str) -> str:
     """A name as an expression spells it: in backticks unless it is a plain word."""
     plain = re.fullmatch(_PLAIN_NAME, name) and name not in ("and", "or", "not", *_CONSTANTS)
-    return name if plain else f"`{name}`"
+    return name if plain else "`" + name.replace("`", "``") + "`"
+
+
+def _unquoted(spelling: str) -> str:
+    return spelling[1:-1].replace("``", "`") if spelling.startswith("`") else spelling
 
 
 def written(node: Node) -> str:
@@ -199,7 +205,7 @@ class _Parser:
             return Number(value / 100 if text.endswith("%") else value)
         if text in _CONSTANTS:
             return Number(_CONSTANTS[text])
-        return self._arguments(text.lower(), ")") if self._accept("(") else Name(text.strip("`"))
+        return self._arguments(text.lower(), ")") if self._accept("(") else Name(_unquoted(text))
 
     def _arguments(self, function: str, closer: str) -> Call:
         arguments: list[Node] = []

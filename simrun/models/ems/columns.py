@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 RESERVED = {"response", "wait", "travel", "on_time", "arrival_time", "transported", "redispatched", "number", "place"}
 RESERVED |= {"lon", "lat", "x", "y", "busy", "busy_servers", "on_duty", "in_queue", "in_system"}
+TRACE_COLUMNS = {"@class": "class", "@station": "station"}
+"""The columns that only a trace reads, each with its field of a call."""
 _ROUNDING = 1e-11
 
 
@@ -28,7 +30,7 @@ class Recipe(NamedTuple):
 
 
 def recipes_of(model: "Ems") -> dict[str, Recipe]:
-    """Every column. Those whose names start with @ are not for users."""
+    """Every column. Those in TRACE_COLUMNS are not for users."""
     recipes = {name: Recipe(column, (), read) for name, (column, read) in _of_calls(model).items()}
     for name, level, text in (("in_queue", IN_QUEUE, "ready, and waiting"), ("in_system", IN_SYSTEM, "not yet over")):
         recipes[name] = Recipe(count(TIME, f"The calls that are {text}."), (level,), itemgetter(0))
@@ -69,7 +71,7 @@ def _of_calls(model: "Ems") -> dict[str, tuple[Column, Callable[[Any], Floats]]]
         found[f"zone.{name}"] = flag(CUSTOMER, "Whether the call is in this zone."), in_zone
     for number, name in enumerate(city.stations):
         found[f"{name}.sent"] = flag(CUSTOMER, "Whether this station's crew came."), partial(_equals, "station", number)
-    return found | {f"@{field}": (count(CUSTOMER, ""), itemgetter(field)) for field in ("class", "station")}
+    return found | {name: (count(CUSTOMER, ""), itemgetter(field)) for name, field in TRACE_COLUMNS.items()}
 
 
 def _response(calls: dict[str, Floats]) -> Floats:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from simrun.core.errors import InputError
+from simrun.expressions.syntax import quoted
 from simrun.inputs.streams import Streams
 from simrun.modeling.buffers_kernel import EVENTS_BETWEEN_PAUSES
 from simrun.modeling.captions import arrivals_text, count_text, duration_text, share_text, time_text
@@ -48,7 +49,8 @@ class EmsDepiction(Depiction):
         boxes += [Box("times", "times", times, "side")] * bool(times)
         for name, crews in zip(model.city.stations, model.fleet, strict=True):
             if (count := count_text(crews)) != "0":
-                boxes.append(Box(f"station {name}", f"{name} × {count}", shape="side", load=f"mean(`{name}.busy`)"))
+                load = f"mean({quoted(f'{name}.busy')})"
+                boxes.append(Box(f"station {name}", f"{name} × {count}", shape="side", load=load))
         return Diagram(boxes)
 
     def story(self, streams: Streams, start: float, stop: float | None) -> Story:

@@ -31,7 +31,7 @@ from simrun.modeling.servers import Schedule, read_head_count
 from simrun.modeling.window import Windowed
 from simrun.models.ems import checks, load
 from simrun.models.ems.city import City, read_city
-from simrun.models.ems.columns import recipes_of
+from simrun.models.ems.columns import TRACE_COLUMNS, recipes_of
 from simrun.models.ems.move_up import Home, MoveUp
 
 if TYPE_CHECKING:
@@ -211,7 +211,7 @@ class Ems(Windowed):
         return horizon and max(sum(process.expected_count(horizon) for _, _, process in self.sources()), 1.0)
 
     def columns(self) -> dict[str, Column]:
-        return {name: recipe.column for name, recipe in recipes_of(self).items() if name[0] != "@"}
+        return {name: recipe.column for name, recipe in recipes_of(self).items() if name not in TRACE_COLUMNS}
 
     def usual_measures(self) -> dict[str, str]:
         timed, measures = [name for name, one in self.call_classes.items() if one.target], {}
