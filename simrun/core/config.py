@@ -140,12 +140,20 @@ class Config(BaseModel):
     def spec_keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
+    def spec_entries(self) -> Any:
+        """Its keys, with the defaults filled in and the values as validated. A section with a shorthand gives that."""
+        entries = {}
+        for name, field in type(self).model_fields.items():
+            value = getattr(self, name)
+            if value is not None or field.default is not None:
+                entries[field.alias or name] = value
+        if "type" in entries:
+            return {"type": entries["type"]} | entries
+        return entries
+
     def as_spec(self) -> Any:
         """Plain data that reads back to an equal section, with the defaults filled in."""
-        values = (getattr(self, name) for name in type(self).model_fields)
-        pairs = zip(self.spec_keys(), values, strict=True)
-        data = {key: plain(value) for key, value in pairs if value is not None}
-        return {key: data[key] for key in sorted(data, key="type".__ne__)}
+        return plain(self.spec_entries())
 
     def require_one_of(self, *forms: str) -> None:
         """Check that the keys given are exactly one of the forms, each written like "mean sd"."""

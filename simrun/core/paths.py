@@ -1,88 +1,225 @@
-"""Values in plain data at a dotted path, such as service.mean or estimators.0.steps.
+"""Finding and changing the value at a path, such as service.mean or estimators.0.steps.
 
-An entry of a list goes by its position from 0, or else by its `name`.
+A path leads through mappings, lists and validated sections alike. An entry of a list goes by its position from 0, or
+else by its `name`. A change opens only the sections that lie on its path: all others stay the objects that they were.
 """
 
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
 
-from simrun.core.errors import InputError, brief, unknown
+from simrun.core.config import Config
+from simrun.core.errors import InputError, KeyPath, brief, unknown
 
-_DEEPEST_PATH = 40
+SpecPath = str | KeyPath
+"""A path as a user writes it, with dots; or its keys, which leave no doubt where a name holds a dot itself."""
+Changes = Mapping[Any, Any]
+"""New values by their SpecPath. None removes a key."""
+
+_Section = TypeVar("_Section", bound=Config)
+_MOST_KEYS = 200  # Far more than steps may nest, and far fewer than Python may recurse.
+_MOST_DIGITS = 8  # No list is longer, and Python refuses to convert thousands of digits.
 
 
-def _names(items: list[Any]) -> dict[int, str]:
-    return {k: one["name"] for k, one in enumerate(items) if isinstance(one, dict) and isinstance(one.get("name"), str)}
+class WithExpressions(Config):
+    """A section in which some numbers are written as expressions, such as `mean: 2 * pace`."""
+
+    section: Any
+    """The section that they gave."""
+    entries: Any
+    """Its keys, with the expressions in place of those numbers."""
+
+    def spec_entries(self) -> Any:
+        """The keys with their expressions, so that a change to a parameter reaches the section."""
+        return self.entries
 
 
-def _position(items: list[Any], key: str) -> int:
-    if key.isascii() and key.isdecimal() and len(key) < 9 and int(key) < len(items):
+def opened(value: Any) -> Any:
+    """A section as the mapping, or the shorthand, that a spec writes for it. The sections within it stay closed."""
+    while isinstance(value, Config):
+        # Only a plugin that writes its own as_spec knows what that must hold.
+        has_own_form = type(value).as_spec is not Config.as_spec
+        value = value.as_spec() if has_own_form else value.spec_entries()
+    return list(value) if isinstance(value, tuple) else value
+
+
+def section_of(value: Any) -> Any:
+    """The section that a value stands for, such as the distribution of the gaps for a renewal process."""
+    if isinstance(value, WithExpressions):
+        return value.section
+    if isinstance(value, Config) and isinstance(value.spec_entries(), Config):
+        return section_of(value.spec_entries())
+    return value
+
+
+def children(value: Any) -> list[tuple[Any, Any]]:
+    """The entries of a section, a mapping or a list, each with its key or its position."""
+    entries = value
+    while isinstance(entries, Config):
+        entries = entries.spec_entries()
+    if isinstance(entries, dict):
+        return list(entries.items())
+    if isinstance(entries, list | tuple):
+        return list(enumerate(entries))
+    return []
+
+
+def sections_by_path(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Config]]:
+    """Every section within a value, itself included, with the path that leads to it."""
+    if isinstance(value, Config):
+        yield path, section_of(value)
+    for key, child in children(value):
+        if isinstance(child, Config | dict | list):
+            yield from sections_by_path(child, (*path, key))
+
+
+def dotted(keys: KeyPath) -> str:
+    """A path as a user writes it."""
+    return ".".join(map(str, keys))
+
+
+def name_of(entry: Any) -> str | None:
+    """The name by which a path may find this entry of a list."""
+    fields = vars(entry) if isinstance(entry, Config) else entry
+    name = fields.get("name") if isinstance(fields, dict) else None
+    return name if isinstance(name, str) else None
+
+
+def keys_of(data: Any, path: SpecPath) -> KeyPath:
+    """The keys of a path, with each list's entry by its position. The last ones need not exist yet."""
+    if not isinstance(path, str):
+        return path
+    keys: list[str | int] = []
+    rest: str | None = path
+    while rest is not None:
+        data = opened(data)
+        text = _first_key(data, rest)
+        if not text or len(keys) >= _MOST_KEYS:
+            raise InputError(f"{brief(path)} is not a path of keys, like model.servers")
+        rest = None if text == rest else rest[len(text) + 1 :]
+        if isinstance(data, list):
+            keys.append(_position(data, text))
+            data = data[keys[-1]]  # type: ignore[index]
+        else:
+            keys.append(_spelt_key(data, text))
+            data = data.get(keys[-1]) if isinstance(data, dict) else None
+    return tuple(keys)
+
+
+def _first_key(data: Any, path: str) -> str:
+    """The start of a path. A key may hold dots itself, so the longest one that exists is taken."""
+    shortest, dot, _ = path.partition(".")
+    if not dot:
+        return shortest
+    known: list[str] = []
+    if isinstance(data, dict):
+        known = list(map(str, data))
+    elif isinstance(data, list):
+        # A path that starts with a digit starts with a position.
+        known = [name for name in map(name_of, data) if name and not name[0].isdecimal()]
+    matches = [key for key in known if path == key or path.startswith(f"{key}.")]
+    return max(matches, key=len, default=shortest)
+
+
+def _spelt_key(data: Any, text: str) -> Any:
+    """The key that is spelt so. A plugin's mapping may have numbers for keys."""
+    if not isinstance(data, dict) or text in data:
+        return text
+    return next((key for key in data if str(key) == text), text)
+
+
+def _position(entries: list[Any], key: str) -> int:
+    """The position of the entry that has this number or this name."""
+    if key.isascii() and key.isdecimal() and len(key) <= _MOST_DIGITS and int(key) < len(entries):
         return int(key)
-    names, positions = _names(items), f"a position in this list, from 0 to {len(items) - 1}"
-    if not names or key.isdecimal():
+    names = list(map(name_of, entries))
+    positions = f"a position in this list, from 0 to {len(entries) - 1}"
+    if key.isdecimal() or not any(names):
         raise InputError(f"{brief(key)} is not {positions}")
-    found = [position for position, name in names.items() if name == key]
-    if len(found) != 1:
-        cause = f"{len(found)} entries are named {brief(key)}." if found else unknown("name", key, names.values())
-        raise InputError(f"{cause} It may also be {positions}.")
-    return found[0]
-
-
-def _first_key(data: Any, path: str) -> tuple[str, str]:
-    """A key may hold dots itself, so the longest one that exists is taken."""
-    if not all(path.split(".")) or path.count(".") >= _DEEPEST_PATH:
-        raise InputError(f"{brief(path)} is not a path of keys, like model.servers")
-    known = [name for name in _names(data).values() if not name[:1].isdecimal()] if isinstance(data, list) else data
-    keys = [key for key in known if f"{path}.".startswith(f"{key}.")] if isinstance(known, dict | list) else []
-    key = max(keys, key=len, default=path.partition(".")[0])
-    return key, path[len(key) + 1 :]
-
-
-def value_at(data: Any, path: str) -> Any:
-    """The value at a dotted path."""
-    key, rest = _first_key(data, path)
-    if isinstance(data, list):
-        found = data[_position(data, key)]
-    elif isinstance(data, dict) and key in data:
-        found = data[key]
+    if names.count(key) == 1:
+        return names.index(key)
+    if key in names:
+        cause = f"{names.count(key)} entries are named {brief(key)}."
     else:
-        raise InputError(
-            unknown("key", key, data) if isinstance(data, dict) else f"{brief(data)} has no key {brief(key)}"
-        )
-    return value_at(found, rest) if rest else found
+        cause = unknown("name", key, filter(None, names))
+    raise InputError(f"{cause} It may also be {positions}.")
 
 
-def by_position(data: Any, path: str) -> str:
-    """The same path, with each list's entry given by its position."""
-    key, rest = _first_key(data, path)
-    step = str(_position(data, key)) if isinstance(data, list) else key
-    return f"{step}.{by_position(value_at(data, key), rest)}" if rest else step
+def keys_in_model(model: Any, path: SpecPath) -> KeyPath:
+    """The keys of a path within a model. It may start with `model.`, unless the model has a key of that name."""
+    if isinstance(path, str) and path.startswith("model.") and "model" not in dict(children(model)):
+        path = path.removeprefix("model.")
+    return keys_of(model, path)
 
 
-def changed(data: Any, path: str, value: Any) -> Any:
-    """A copy of the data with the value at the path. An empty value removes the key."""
-    key, rest = _first_key(data, path)
-    if isinstance(data, list):
-        items, position = list(data), _position(data, key)
-        items[position] = changed(items[position], rest, value) if rest else value
-        return items
+def by_position(model: Any, path: SpecPath) -> str:
+    """The one spelling of a path within a model that all others come to: each list's entry goes by its position."""
+    return dotted(keys_in_model(model, path))
+
+
+def value_at(data: Any, path: SpecPath) -> Any:
+    """The value at a path; InputError if there is none."""
+    for key in keys_of(data, path):
+        data = opened(data)
+        if isinstance(data, dict) and key not in data:
+            raise InputError(unknown("key", key, map(str, data)))
+        if not isinstance(data, dict | list):
+            raise InputError(f"{brief(data)} has no key {brief(key)}")
+        data = data[key]  # type: ignore[index]
+    return data
+
+
+def changed(data: Any, path: SpecPath, value: Any) -> Any:
+    """A copy of the data with the value at the path, and with the sections on that path opened.
+
+    An empty value removes the key.
+    """
+    keys = keys_of(data, path)
+    if not keys:
+        return value
+    key = keys[0]
+    data = opened(data)
+    if isinstance(data, list) and isinstance(key, int):
+        entries = list(data)
+        entries[key] = changed(entries[key], keys[1:], value)
+        return entries
     if data is not None and not isinstance(data, dict):
         raise InputError(f"the value {brief(data)} has no key {brief(key)}; set the whole value instead")
     mapping = dict(data or {})
-    mapping[key] = changed(mapping.get(key), rest, value) if rest else value
+    mapping[key] = changed(mapping.get(key), keys[1:], value)
     if mapping[key] is None:
         del mapping[key]
     return mapping
 
 
-def applied(model: Any, changes: dict[str, Any]) -> Any:
-    """A copy of a model's data with a scenario's changes."""
+def applied(model: Any, changes: Changes) -> Any:
+    """A model's keys with a scenario's changes, yet to be validated. It may be a model, or its plain data."""
+    data = opened(model)
     for path, value in changes.items():
-        path, old = path.removeprefix("model."), None
-        with suppress(InputError):
-            old = value_at(model, path)
-        # Some keys of a distribution, without its type, change just those.
-        if isinstance(old, dict) and "type" in old and isinstance(value, dict) and set(value) <= set(old) - {"type"}:
-            value = old | value
-        model = changed(model, path, value)
-    return model
+        keys = keys_in_model(data, path)
+        data = changed(data, keys, _completed(data, keys, value))
+    return data
+
+
+def _completed(data: Any, keys: KeyPath, value: Any) -> Any:
+    """The value to set. Some keys of a distribution, without its type, change just those."""
+    if not isinstance(value, dict) or "type" in value:
+        return value
+    try:
+        old = opened(value_at(data, keys))
+    except InputError:
+        return value
+    # A station may be called `type` too, but that is no text.
+    is_typed = isinstance(old, dict) and isinstance(old.get("type"), str)
+    return old | value if is_typed and set(value) <= set(old) else value
+
+
+def with_changes(section: _Section, changes: Changes) -> _Section:
+    """A section with some values changed. They, and the sections that enclose them, are validated again."""
+    section_class = type(section)
+    if section_class.__module__.startswith("simrun."):
+        return section_class.read(applied(section, changes))
+    try:
+        return section_class.read(applied(section, changes))
+    except Exception:
+        # A plugin's own validators may expect plain data where they were given a validated section.
+        return section_class.read(applied(section.as_spec(), changes))

@@ -50,9 +50,12 @@ class TableSource(TableOptions):
                 raise InputError("has no meaning for this table; to pick some of its rows, use `where`", key)
         return self
 
-    def as_spec(self) -> Any:
-        spec = super().as_spec()
-        return next(iter(spec.values())) if len(spec) == 1 else spec
+    def spec_entries(self) -> Any:
+        """Just the file, or just the rows, where there is nothing else to say."""
+        entries = super().spec_entries()
+        if len(entries) > 1:
+            return entries
+        return self.file if self.rows is None else list(self.rows)
 
     @property
     def files(self) -> list[str]:

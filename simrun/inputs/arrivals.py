@@ -45,8 +45,8 @@ class Renewal(ArrivalProcess):
     def time_scales(self, name: str, horizon: float | None) -> list[TimeScale]:
         return self.gap.time_scales(name, horizon)
 
-    def as_spec(self) -> Any:
-        return self.gap.as_spec()
+    def spec_entries(self) -> Any:
+        return self.gap
 
 
 class Trace(ArrivalProcess, FileColumn):

@@ -8,6 +8,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
+from simrun.core.paths import by_position
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import Call, Node, Number, call, walk
 from simrun.inputs.arrival_process import ArrivalProcess
@@ -79,10 +80,11 @@ class Gradients:
         inner, parameter = measure.arguments
         assert isinstance(parameter, Parameter)
         near = neighbours(self._model, parameter.path, TINY_STEP)
-        method = self._choose(aggregates_in(inner), parameter.path, near)
-        if (method, parameter.path) not in self._views:
-            self._views[method, parameter.path] = getattr(self, f"_{method}")(parameter.path, near)
-        below, above, distance = self._views[method, parameter.path]
+        path = by_position(self._model, parameter.path)  # As the model spells the names of its inputs.
+        method = self._choose(aggregates_in(inner), path, near)
+        if (method, path) not in self._views:
+            self._views[method, path] = getattr(self, f"_{method}")(path, near)
+        below, above, distance = self._views[method, path]
         self.used[method] = None
         lower, upper = (rewritten(inner, partial(replace, view=view)) for view in (below, above))
         return call("/", call("-", upper, lower), Number(distance))

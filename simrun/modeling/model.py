@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from simrun.core.config import Config, sections_in
 from simrun.core.errors import InputError, Problem
-from simrun.core.paths import applied, changed
+from simrun.core.paths import Changes, with_changes
 from simrun.expressions.syntax import quoted
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.streams import Streams
@@ -175,11 +175,11 @@ class Model(Config):
 
     def with_parameter(self, path: str, value: float) -> Self:
         """A copy with one number changed."""
-        return type(self).read(changed(self.as_spec(), path, value))
+        return with_changes(self, {path: value})
 
-    def with_changes(self, changes: dict[str, Any]) -> Self:
+    def with_changes(self, changes: Changes) -> Self:
         """A copy with a scenario's changes."""
-        return type(self).read(applied(self.as_spec(), changes))
+        return with_changes(self, changes)
 
     @property
     def has_streams(self) -> bool:

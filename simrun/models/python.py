@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from simrun.core.arrays import Floats
 from simrun.core.config import Config, Positive, Text, as_list, builtin
 from simrun.core.errors import InputError, UserCodeError, unknown
+from simrun.core.paths import Changes
 from simrun.core.user_code import blaming_user_code, load_module
 from simrun.core.user_files import locate
 from simrun.expressions.syntax import quoted
@@ -140,7 +141,7 @@ class Python(Model):
                         shapes[name] = shapes.get(name) if value is None else np.ndim(value) > 0
         return {name: is_array is not False for name, is_array in shapes.items()}
 
-    def with_changes(self, changes: dict[str, Any]) -> Self:
+    def with_changes(self, changes: Changes) -> Self:
         """Other parameters keep the columns, so that no call is spent on finding them again."""
         copy = super().with_changes(changes)
         if copy.function == self.function:

@@ -3,84 +3,142 @@
 import json
 import math
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from simrun.core import plugins
 from simrun.core.errors import InputError, KeyPath, Problem, Problems, brief
-from simrun.core.paths import applied
+from simrun.core.paths import applied, with_changes
 from simrun.inputs.data_files import with_absolute_paths
 from simrun.modeling.model import Model
 from simrun.modeling.protocols import KnowsStability
 from simrun.spec.schema import BASE_SCENARIO, MOST_SCENARIOS
 
-Changes = dict[str, Any]
-_MOST_REPORTED = 5
+_MOST_REPORTED = 5  # A fault of a sweep is often in every one of its scenarios.
+_LARGEST_SPELT_OUT = 10**15
+
+
+class _Case(NamedTuple):
+    """The changes of one scenario, at one point of the sweep."""
+
+    changes: dict[str, Any]
+    source: KeyPath
+    """The part of the spec to blame for its faults; empty for the model as written."""
 
 
 def read_models(data: dict[str, Any], may_be_unstable: bool = False) -> tuple[Model | Any, dict[str, Model]]:
     """The model as written, and each scenario's. The first may be incomplete if every scenario completes it."""
-    cases, faults = _cases(data.get("scenarios"), data.get("sweep")), Problems()
-    base = with_absolute_paths(data["model"])
-    with faults.at("model"):
+    cases = _cases(data.get("scenarios"), data.get("sweep"))
+    base_problems = Problems()
+    base = None
+    with base_problems.at("model"):
         base = plugins.read_plugin("model", data["model"])
-    written, models, problems = base.as_spec() if isinstance(base, Model) else base, {}, Problems()
-    for name, (path, changes) in cases.items():
+    if base is None:
+        base = with_absolute_paths(data["model"])
+
+    models: dict[str, Model] = {}
+    problems = Problems()
+    for name, case in cases.items():
         try:
-            model = (
-                base
-                if isinstance(base, Model) and not changes
-                else plugins.read_plugin("model", applied(written, changes))
-            )
-            models[name] = model if may_be_unstable else _stable(model)
+            model = _changed_model(base, case.changes)
+            if not may_be_unstable:
+                _check_stable(model)
+            models[name] = model
         except InputError as error:
             if not models:
-                faults.raise_any()
-            placed = (
-                Problem(f"in {name}: {one}", path) if path else Problem(one.message, ("model", *one.path))
-                for one in error.problems
-            )
-            problems.found += placed
+                base_problems.raise_any()
+            problems.found += [_placed(problem, name, case) for problem in error.problems]
         if len(problems.found) >= _MOST_REPORTED:
             break
     problems.raise_any()
     return base, models
 
 
-def _stable(model: Model) -> Model:
-    stability = model.stability() if isinstance(model, KnowsStability) and model.needs_steady_state else None
-    if stability and stability.stable is False:
-        advice = "Lower the load, or give it a horizon." if stability.load else "Give it a horizon."
-        advice = "Lower the load." if model.terminating else advice
-        raise InputError(f"is unstable, so it has no steady state: {stability.reason}. {advice}")
-    return model
+def _changed_model(base: Model | Any, changes: dict[str, Any]) -> Model:
+    if not isinstance(base, Model):
+        return plugins.read_plugin("model", applied(base, changes))
+    if not changes:
+        return base
+    if "type" in changes or "model.type" in changes:
+        # Another model has its own meaning for each key, so nothing validated can be kept.
+        return plugins.read_plugin("model", applied(base.as_spec(), changes))
+    # Not the model's own method, which may adjust other values to suit: a scenario changes only what it says.
+    return with_changes(base, changes)
 
 
-def _cases(scenarios: Any, sweep: Any) -> dict[str, tuple[KeyPath, Changes]]:
-    """Each scenario at each combination of the sweep, with the place to blame for its faults."""
-    if scenarios is not None and not (isinstance(scenarios, dict) and scenarios):
-        raise InputError("must map names to changes, like {today: {}, extra: {servers: 2}}", "scenarios")
-    for name, changes in (scenarios or {}).items():
-        if not isinstance(changes, dict | None):
-            raise InputError(f"must map paths in the model to values, not {brief(changes)}", "scenarios", name)
-    if sweep is not None and not (isinstance(sweep, dict) and sweep):
-        raise InputError("must map paths in the model to lists of values, like {service.mean: [0.8, 0.9]}", "sweep")
-    for path, values in (sweep or {}).items():
-        if not (isinstance(values, list) and values) or len(set(map(_label, values))) < len(values):
-            raise InputError("must be a list of different values", "sweep", path)
-    if (count := len(scenarios or [0]) * math.prod(map(len, (sweep or {}).values()))) > MOST_SCENARIOS:
-        size = f"{count:,}" if count < 10**15 else "far more"
-        raise InputError(
-            f"makes {size} scenarios, and the most allowed is {MOST_SCENARIOS:,}", "sweep" if sweep else "scenarios"
-        )
-    cases: dict[str, tuple[KeyPath, Changes]] = {}
-    for name, changes in (scenarios or {None: {}}).items():
-        for values in product(*(sweep or {}).values()):
-            swept = dict(zip(sweep or {}, values, strict=True))
-            parts = [*([] if name is None else [name]), *(f"{path}={_label(value)}" for path, value in swept.items())]
-            blamed = ("sweep",) if swept else () if name is None else ("scenarios", name)
-            cases[", ".join(parts) or BASE_SCENARIO] = (blamed, (changes or {}) | swept)
+def _placed(problem: Problem, name: str, case: _Case) -> Problem:
+    if case.source:
+        return Problem(f"in {name}: {problem}", case.source)
+    return Problem(problem.message, ("model", *problem.path))
+
+
+def _check_stable(model: Model) -> None:
+    if not (isinstance(model, KnowsStability) and model.needs_steady_state):
+        return
+    stability = model.stability()
+    if stability.stable is not False:
+        return
+    if model.terminating:
+        advice = "Lower the load."
+    elif stability.load:
+        advice = "Lower the load, or give it a horizon."
+    else:
+        advice = "Give it a horizon."
+    raise InputError(f"is unstable, so it has no steady state: {stability.reason}. {advice}")
+
+
+def _cases(scenarios: Any, sweep: Any) -> dict[str, _Case]:
+    """Each scenario at each point of the sweep, by its name."""
+    _check_scenarios(scenarios)
+    _check_sweep(sweep)
+    _check_count(scenarios, sweep)
+    if scenarios is None:
+        unswept = {None: _Case({}, ())}
+    else:
+        unswept = {name: _Case(changes or {}, ("scenarios", name)) for name, changes in scenarios.items()}
+    if sweep is None:
+        return {name or BASE_SCENARIO: case for name, case in unswept.items()}
+
+    cases = {}
+    for name, case in unswept.items():
+        for values in product(*sweep.values()):
+            point = dict(zip(sweep, values, strict=True))
+            labels = [f"{path}={_label(value)}" for path, value in point.items()]
+            if name is not None:
+                labels.insert(0, name)
+            cases[", ".join(labels)] = _Case(case.changes | point, ("sweep",))
     return cases
 
 
+def _check_scenarios(scenarios: Any) -> None:
+    if scenarios is None:
+        return
+    if not (isinstance(scenarios, dict) and scenarios):
+        raise InputError("must map names to changes, like {today: {}, extra: {servers: 2}}", "scenarios")
+    for name, changes in scenarios.items():
+        if not isinstance(changes, dict | None):
+            raise InputError(f"must map paths in the model to values, not {brief(changes)}", "scenarios", name)
+
+
+def _check_sweep(sweep: Any) -> None:
+    if sweep is None:
+        return
+    if not (isinstance(sweep, dict) and sweep):
+        raise InputError("must map paths in the model to lists of values, like {service.mean: [0.8, 0.9]}", "sweep")
+    for path, values in sweep.items():
+        if not (isinstance(values, list) and values) or len(set(map(_label, values))) < len(values):
+            raise InputError("must be a list of different values", "sweep", path)
+
+
+def _check_count(scenarios: dict[str, Any] | None, sweep: dict[str, list[Any]] | None) -> None:
+    count = len(scenarios) if scenarios else 1
+    if sweep:
+        count *= math.prod(map(len, sweep.values()))
+    if count > MOST_SCENARIOS:
+        size = f"{count:,}" if count < _LARGEST_SPELT_OUT else "far more"
+        source = "sweep" if sweep else "scenarios"
+        raise InputError(f"makes {size} scenarios, and the most allowed is {MOST_SCENARIOS:,}", source)
+
+
 def _label(value: Any) -> str:
+    """A swept value as it stands in a scenario's name."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).replace('"', "")

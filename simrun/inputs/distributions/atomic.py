@@ -79,7 +79,7 @@ class Constant(Atomic):
     def laplace(self, s: Complexes) -> Complexes:
         return np.exp(-s * self.value)
 
-    def as_spec(self) -> float:
+    def spec_entries(self) -> float:
         return self.value
 
 

@@ -76,9 +76,10 @@ def read_predecessor(data: object) -> str | Link:
 
 def with_links_written_out(activities: Any) -> Any:
     """A spec's activities, with each predecessor like `pour SS+2d` as a mapping."""
-    if not (isinstance(activities, list) and all(isinstance(one, dict) for one in activities)):
+    if not (isinstance(activities, list) and all(isinstance(one, dict | Config) for one in activities)):
         return activities
-    names = {parse_text(one["name"]) for one in activities if isinstance(one.get("name"), str | int | float)}
+    written_names = (dict(activity).get("name") for activity in activities)
+    names = {parse_text(name) for name in written_names if isinstance(name, str | int | float)}
 
     def written_out(entry: Any) -> Any:
         if not isinstance(entry, str) or entry in names or not (found := split_link(entry.strip(), names)):
@@ -88,4 +89,9 @@ def with_links_written_out(activities: Any) -> Any:
     def own(after: Any) -> Any:
         return list(map(written_out, after)) if isinstance(after, list) else written_out(after)
 
-    return [one | {"after": own(one["after"])} if "after" in one else one for one in activities]
+    def with_links(activity: Any) -> Any:
+        if isinstance(activity, dict) and "after" in activity:
+            return activity | {"after": own(activity["after"])}
+        return activity
+
+    return list(map(with_links, activities))

@@ -139,9 +139,11 @@ class Ems(Windowed):
         checks.check_with_tables(self)
         return self
 
-    def as_spec(self) -> Any:
-        spec = super().as_spec()
-        return {key: value for key, value in spec.items() if key != "horizon" or not self._horizon_follows_log}
+    def spec_entries(self) -> Any:
+        entries = super().spec_entries()
+        if self._horizon_follows_log:
+            del entries["horizon"]
+        return entries
 
     def implied_values(self) -> dict[str, Any]:
         fleet = (one.as_spec() if isinstance(one, Schedule) else one for one in self.fleet)

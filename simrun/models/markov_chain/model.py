@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from simrun.core.arrays import Floats
 from simrun.core.config import Number, Numbers, Positive, Text
 from simrun.core.errors import InputError, Problems
-from simrun.core.paths import applied
+from simrun.core.paths import Changes, applied, changed, keys_in_model
 from simrun.expressions.syntax import quoted
 from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.distributions.unbounded import Exponential
@@ -131,13 +131,15 @@ class MarkovChain(Model):
     def with_parameter(self, path: str, value: float) -> Self:
         return self.with_changes({path: value})
 
-    def with_changes(self, changes: dict[str, Any]) -> Self:
+    def with_changes(self, changes: Changes) -> Self:
         """The diagonal makes up for a change in another entry."""
-        data = applied(self.as_spec(), changes)
-        for key, *place in (path.split(".") for path in changes):
+        data = applied(self, changes)
+        for path in changes:
+            key, *place = keys_in_model(data, path)
             if key in ("rates", "probabilities") and len(place) == 2 and place[0] != place[1]:
-                row, index = data[key][int(place[0])], int(place[0])
-                row[index] = 0 if self.rates else 1 - (math.fsum(row) - row[index])
+                state = int(place[0])
+                others = math.fsum(data[key][state]) - data[key][state][state]
+                data = changed(data, (key, state, state), 0 if self.rates else 1 - others)
         return type(self).read(data)
 
     def depiction(self, unit: str | None) -> "Depiction":

@@ -59,6 +59,8 @@ def with_remainder(chances: Chances, rest: Any) -> dict[Any, float]:
 
 
 def _read_routing(data: Any) -> Any:
+    if isinstance(data, ShortestQueue | Fork):
+        return data
     if isinstance(data, str):
         return {data: 1.0}
     if isinstance(data, dict) and "stations" in data and isinstance(data.get("type"), str):
