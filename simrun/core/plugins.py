@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
-from simrun.core.config import Config, read_typed
+from simrun.core.config import ByType, Config, read_typed
 from simrun.core.errors import InputError
 from simrun.core.user_code import load_module
 
@@ -67,3 +67,7 @@ def _loaded(entry: EntryPoint) -> Any:
 def read_plugin(role: Role, data: object) -> Any:
     """Validate a mapping as the plugin that its `type` names."""
     return read_typed(data, role, registered(role), lambda name: load(role, name))
+
+
+MODELS = ByType("model", lambda: registered("model"), lambda name: load("model", name))
+ESTIMATORS = ByType("estimator", lambda: registered("estimator"), lambda name: load("estimator", name))

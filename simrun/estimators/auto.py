@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, Positive
+from simrun.core.config import Count, PositiveTime
 from simrun.core.errors import InputError
 from simrun.expressions.syntax import Node
 from simrun.intervals.cycles import Cycles
@@ -45,7 +45,7 @@ class Auto(SamplingEstimator):
 
     type: str = "auto"
     steps: Count | None = Field(None, description="Run for this many steps.")
-    time: Positive | None = Field(None, description="Run for this much simulated time.")
+    time: PositiveTime | None = Field(None, description="Run for this much simulated time.")
     replications: Count | None = Field(None, description="Run this many replications.")
     cycles: Count | None = Field(None, description="Run this many regeneration cycles.")
     warmup: Warmup = Field("auto", description="Steps to discard first, or auto.")

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from simrun.core.arrays import Flags, Floats
-from simrun.core.config import Text, parse_seconds
+from simrun.core.config import Kind, Text, parse_seconds
 from simrun.core.errors import InputError, unknown
 from simrun.core.scratch import is_held
 from simrun.core.units import SECONDS
@@ -35,7 +35,7 @@ class DistributionRequest(PeriodicRequest):
     censored: Text | None = None
     observed: Text | None = None
     time: Text | None = None
-    opens: Annotated[float, BeforeValidator(parse_seconds), Field(ge=0, lt=dates.DAY)] | None = None
+    opens: Annotated[float, BeforeValidator(parse_seconds), Field(ge=0, lt=dates.DAY), Kind.MOMENT] | None = None
 
 
 class Ranking(NamedTuple):

@@ -1,11 +1,9 @@
 """The options that the fits by time of day share."""
 
 import re
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BeforeValidator
-
-from simrun.core.config import Seconds
+from simrun.core.config import Seconds, TimeUnit
 from simrun.core.units import unit_name
 from simrun.tables.options import Files, TableOptions
 
@@ -15,7 +13,7 @@ class PeriodicRequest(TableOptions):
 
     file: Files
     period: Seconds | None = None
-    time_unit: Annotated[str, BeforeValidator(unit_name)] = "minute"
+    time_unit: TimeUnit = "minute"
 
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:

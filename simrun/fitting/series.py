@@ -7,13 +7,12 @@ from contextlib import suppress
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 from scipy import special
 
 from simrun.core.arrays import Floats
-from simrun.core.config import AnyCase, Count, Text
+from simrun.core.config import AnyCase, Count, Text, TimeUnit
 from simrun.core.errors import InputError
-from simrun.core.units import unit_name
 from simrun.fitting.findings import Findings, Plot, for_each_class, p_text, short, tell_of
 from simrun.models.vector_autoregression import VectorAutoregression
 from simrun.tables.moments import dated_columns, holds_dates, holds_durations, read_moments
@@ -29,7 +28,7 @@ class SeriesRequest(TableOptions):
     """The options of `fit series`."""
 
     file: Files
-    time_unit: Annotated[str, BeforeValidator(unit_name)] | None = None
+    time_unit: TimeUnit | None = None
     columns: list[Text] = Field([], max_length=100)
     model: Annotated[Literal["autoregression", "markov_chain"], AnyCase] = "autoregression"
     order: Count | None = Field(None, le=20)

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from simrun.core import units
 from simrun.core.arrays import Floats
-from simrun.core.config import Text, builtin, parse_text
+from simrun.core.config import File, Kind, ReadBy, Text, WrittenAs, builtin, parse_text
 from simrun.core.errors import InputError, brief, under, unknown
 from simrun.inputs.data_files import DataFiles, tell
 from simrun.tables.cells import Cells
@@ -26,6 +26,7 @@ _OTHER_NAMES = {
     "from": ("source", "origin", "u"),
     "to": ("target", "destination", "v"),
 }
+_Rows = list[dict[Text, Annotated[Any, Kind.DATA]]]
 
 
 class _WrittenTable(Table):
@@ -39,7 +40,7 @@ class TableSource(TableOptions):
     """A table file with its options, or rows that are written out."""
 
     file: DataFiles | None = None
-    rows: tuple[dict[str, Any], ...] | None = None
+    rows: Annotated[tuple[dict[str, Any], ...], WrittenAs(_Rows)] | None = None
     columns: dict[Text, Text] | None = Field(None, description="The file's own names for columns, like lon: GPS_X.")
 
     @model_validator(mode="after")
@@ -106,7 +107,7 @@ def read_source(data: Any) -> TableSource:
     return TableSource.read(data)
 
 
-Source = Annotated[TableSource, PlainValidator(read_source)]
+Source = Annotated[TableSource, ReadBy(read_source, File, list[File], _Rows, TableSource)]
 
 
 class Sheet:

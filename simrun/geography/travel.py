@@ -3,14 +3,27 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from simrun.core.config import AnyCase, Config, NonNegative, Positive, Text, parse_plain, read_typed
+from simrun.core.config import (
+    AnyCase,
+    ByType,
+    Config,
+    Factor,
+    File,
+    Fixed,
+    NonNegative,
+    Positive,
+    PositiveTime,
+    ReadBy,
+    Text,
+    parse_plain,
+    read_typed,
+)
 from simrun.core.errors import InputError, unknown
 from simrun.geography.osm import USUAL_SPEEDS
 from simrun.geography.places import KM_IN
 from simrun.geography.sources import Source
-from simrun.inputs.data_files import DataFile
 from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.time_scales import TimeScale, timetable
 from simrun.tables.options import TableOptions
@@ -23,14 +36,13 @@ def _read_speed(value: object) -> float:
 
 
 Speed = Annotated[Positive, BeforeValidator(_read_speed)]
-Factor = Annotated[Positive, BeforeValidator(parse_plain)]
 
 
 class Slowdown(Config):
     """Factors on the time of a trip that each hold for a period, and repeat."""
 
     factors: list[Factor] = Field(min_length=1, description="By when the trip starts. The list repeats.")
-    period: Positive = Field(description="How long each factor holds.")
+    period: Fixed[PositiveTime] = Field(description="How long each factor holds.")
 
     def time_scales(self, name: str, horizon: float | None) -> list[TimeScale]:
         """The cycle of the factors, in steady state."""
@@ -61,7 +73,7 @@ class Roads(Travel):
     type: str = "roads"
     nodes: Source | None = Field(None, description="A table of id, a place, and optionally access.")
     links: Source | None = Field(None, description="A table of from, to, time in minutes, and optionally urgent_time.")
-    map: DataFile | None = Field(None, description="In place of those, an OpenStreetMap extract.")
+    map: File | None = Field(None, description="In place of those, an OpenStreetMap extract.")
     speeds: dict[Text, Annotated[NonNegative, BeforeValidator(_read_speed)]] | None = Field(
         None, description="For a map: km/h by kind of road, up to its limit. With 0 that kind is left out."
     )
@@ -102,11 +114,12 @@ class Matrix(Travel):
 
 
 TRAVEL_TYPES: dict[str, type[Travel]] = {"straight": Straight, "roads": Roads, "matrix": Matrix}
-AnyTravel = Annotated[
-    Travel,
-    PlainValidator(
-        lambda data: (
-            data if isinstance(data, Travel) else read_typed(data, "travel", TRAVEL_TYPES, TRAVEL_TYPES.__getitem__)
-        )
-    ),
-]
+
+
+def _read_travel(data: object) -> Travel:
+    if isinstance(data, Travel):
+        return data
+    return read_typed(data, "travel", TRAVEL_TYPES, TRAVEL_TYPES.__getitem__)
+
+
+AnyTravel = Annotated[Travel, ReadBy(_read_travel, ByType("travel", TRAVEL_TYPES.keys, TRAVEL_TYPES.__getitem__))]

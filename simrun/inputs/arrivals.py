@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config, NonNegative, read_typed
+from simrun.core.config import ByType, Config, Fixed, ReadBy, Time, read_typed
 from simrun.core.errors import InputError
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.data_files import FileColumn
@@ -53,7 +53,7 @@ class Trace(ArrivalProcess, FileColumn):
     """Exactly these arrival times, in every replication."""
 
     type: str = "trace"
-    times: list[NonNegative] | None = None
+    times: Fixed[list[Time]] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -87,16 +87,16 @@ class Trace(ArrivalProcess, FileColumn):
         return float(np.searchsorted(self.ordered, horizon))
 
 
+_PROCESSES: dict[str, type[Config]] = {"poisson": Poisson, "trace": Trace}
+ARRIVALS = ByType(
+    "arrivals", lambda: [*_PROCESSES, *DISTRIBUTION_TYPES], lambda name: _PROCESSES.get(name) or family_named(name)
+)
+
+
 def read_arrivals(data: object) -> ArrivalProcess:
     """Validate an arrival process, or a distribution of the gaps."""
     if isinstance(data, dict):
-        own: dict[str, type[Config]] = {"poisson": Poisson, "trace": Trace}
-        data = read_typed(
-            in_spec_unit(data),
-            "arrivals",
-            [*own, *DISTRIBUTION_TYPES],
-            lambda name: own.get(name) or family_named(name),
-        )
+        data = read_typed(in_spec_unit(data), ARRIVALS.noun, ARRIVALS.names(), ARRIVALS.load)
     if isinstance(data, ArrivalProcess):
         return data
     gap = read_distribution(data).as_duration()
@@ -109,4 +109,4 @@ def read_arrivals(data: object) -> ArrivalProcess:
     return Renewal(gap=gap)
 
 
-Arrivals = Annotated[ArrivalProcess, PlainValidator(read_arrivals)]
+Arrivals = Annotated[ArrivalProcess, ReadBy(read_arrivals, Time, ARRIVALS)]

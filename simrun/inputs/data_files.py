@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
 from simrun.core import units
 from simrun.core.arrays import Floats
-from simrun.core.config import Text, Whole, parse_text
+from simrun.core.config import Fixed, Kind, Text, TimeUnit, Whole, parse_text
 from simrun.core.errors import InputError
 from simrun.core.user_files import current_folder, file_hash, local, locate
 from simrun.expressions.syntax import as_words, quoted
@@ -53,8 +53,7 @@ def _locate_all(names: object) -> str | list[str]:
     return one_or_many(list(map(locate, matching_files(texts, str(current_folder().path)))))
 
 
-DataFile = Annotated[Text, AfterValidator(locate)]
-DataFiles = Annotated[Any, BeforeValidator(_locate_all)]
+DataFiles = Annotated[Any, BeforeValidator(_locate_all), Kind.FILE]
 """One file, or a list or a pattern of several that make one table."""
 
 
@@ -69,10 +68,12 @@ class FileColumn(TableOptions):
 
     file: DataFiles | None = None
     column: Text | None = Field(None, description="A name, or arithmetic on columns. A lone column needs none.")
-    clock_unit: Annotated[str, BeforeValidator(units.unit_name)] | None = Field(
+    clock_unit: TimeUnit | None = Field(
         None, description="What the file's times are turned into; by default the spec's time_unit."
     )
-    resample: Whole | None = Field(None, description="Use the bootstrap resample of the rows that has this number.")
+    resample: Fixed[Whole] | None = Field(
+        None, description="Use the bootstrap resample of the rows that has this number."
+    )
 
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:

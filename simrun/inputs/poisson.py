@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, NonNegative, Number, Positive, Text
+from simrun.core.config import Count, Fixed, Number, PositiveRate, PositiveTime, Rate, Text
 from simrun.core.errors import InputError
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.atomic import Constant
@@ -28,15 +28,15 @@ class Poisson(ArrivalProcess):
     """Poisson arrivals at one rate, or at rates that each hold for a period and then repeat."""
 
     type: str = "poisson"
-    rate: Positive | None = None
-    rates: list[NonNegative] | None = Field(None, min_length=1)
-    period: Positive | None = None
+    rate: PositiveRate | None = None
+    rates: list[Rate] | None = Field(None, min_length=1)
+    period: Fixed[PositiveTime] | None = None
     busyness: Duration | None = Field(None, description="Multiplies all rates, drawn for each pass through them.")
     shared: Text | None = Field(None, description="Streams with the same name here get the same days' busyness.")
     period_busyness: Vector | None = Field(None, description="Correlated multipliers, one for each period of a day.")
-    day: Count | None = Field(None, description="The periods that share a draw of busyness; by default all.")
+    day: Fixed[Count] | None = Field(None, description="The periods that share a draw of busyness; by default all.")
     trend: Number | None = Field(None, gt=-1, le=10, description="The growth of the rates from one pass to the next.")
-    trend_every: Count | None = Field(None, description="The passes between steps of the trend; by default 1.")
+    trend_every: Fixed[Count] | None = Field(None, description="The passes between steps of the trend; by default 1.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -5,10 +5,10 @@ from itertools import combinations
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config, Number, read_as
+from simrun.core.config import Config, Number, ReadBy, read_as
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import Independent
@@ -48,7 +48,7 @@ class Vector(Config):
     marginals: list[Independent] = Field(
         min_length=1, max_length=MOST_COMPONENTS, description="One for each component."
     )
-    correlations: Annotated[Any, PlainValidator(_read_correlations)] = Field(
+    correlations: Annotated[Any, ReadBy(_read_correlations, Correlation, list[list[Correlation]])] = Field(
         0.0, description="Pearson's: a matrix, or one number for every pair."
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, Positive
+from simrun.core.config import Count, PositiveTime
 from simrun.inputs.streams import Purpose
 from simrun.intervals.estimate import Estimate
 from simrun.intervals.estimator import SamplingEstimator
@@ -43,7 +43,7 @@ class Cycles(SamplingEstimator):
 
     cycles: Count | None = Field(None, description="Run this many cycles.")
     steps: Count | None = Field(None, description="Use the cycles completed in this many steps.")
-    time: Positive | None = Field(None, description="Use the cycles completed in this much simulated time.")
+    time: PositiveTime | None = Field(None, description="Use the cycles completed in this much simulated time.")
 
     @classmethod
     def obstacle(cls, model: Model) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from simrun.core.arrays import Floats
 from simrun.core.config import (
@@ -14,10 +14,12 @@ from simrun.core.config import (
     Count,
     ExpressionText,
     Fraction,
-    Number,
-    Positive,
+    PositiveQuantity,
+    Quantity,
+    ReadBy,
     Seconds,
     Text,
+    Whole,
     as_list,
     lower_case,
     parse_whole,
@@ -45,7 +47,7 @@ def _read_warmup(value: object) -> int | str:
     raise InputError(f"must be a whole number of steps or auto, not {brief(value)}")
 
 
-Warmup = Annotated[int | Literal["auto"], PlainValidator(_read_warmup)]
+Warmup = Annotated[int | Literal["auto"], ReadBy(_read_warmup, Literal["auto"], Whole)]
 Rewrite = Callable[[Node], Node]
 DEFAULT_PRECISION = 0.01
 DEFAULT_MAX_SECONDS = 60.0
@@ -134,7 +136,7 @@ class SamplingEstimator(Estimator):
 
     seconds: Seconds | None = Field(None, description="Run for this much computer time.")
     precision: Fraction | None = Field(None, description="Run until each half-width is this share of its estimate.")
-    half_width: Positive | None = Field(None, description="Run until each half-width is this small.")
+    half_width: PositiveQuantity | None = Field(None, description="Run until each half-width is this small.")
     precision_of: Annotated[Literal["estimates", "differences"] | None, AnyCase] = Field(
         None, description="What must meet that goal: estimates, or the scenarios' differences from the baseline."
     )
@@ -143,7 +145,7 @@ class SamplingEstimator(Estimator):
     variance_reduction: Annotated[list[Technique], BeforeValidator(as_list)] = Field(
         [], description="Techniques to apply."
     )
-    controls: dict[ExpressionText, Number] | None = Field(
+    controls: dict[ExpressionText, Quantity] | None = Field(
         None, description="More control variates: measures with known values."
     )
     gradient: Annotated[Literal["ipa", "likelihood_ratio", "finite_difference"] | None, AnyCase] = Field(

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, Positive, Whole
+from simrun.core.config import Count, PositiveTime, Whole
 from simrun.core.errors import InputError
 from simrun.expressions.syntax import Node
 from simrun.intervals.differences import Method
@@ -49,7 +49,7 @@ class PathEstimator(SamplingEstimator):
     lengths: ClassVar[tuple[str, ...]] = ("steps", "time")
 
     steps: Count | None = Field(None, description="Run for this many steps, after a warm-up of given length.")
-    time: Positive | None = Field(None, description="Run for this much simulated time.")
+    time: PositiveTime | None = Field(None, description="Run for this much simulated time.")
     warmup: Warmup = Field(0, description="Steps to discard first, or auto.")
     paths: PathCount = Field(None, description="Share the run among this many independent paths, for as many workers.")
 

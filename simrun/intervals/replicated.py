@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, Positive
+from simrun.core.config import Count, PositiveTime
 from simrun.core.errors import InputError
 from simrun.expressions.syntax import Node
 from simrun.inputs.streams import Purpose
@@ -46,7 +46,7 @@ class Replicated(SamplingEstimator):
     steps: Count | None = Field(
         None, description="In steady state, the steps in each after its warm-up; otherwise about the total."
     )
-    time: Positive | None = Field(None, description="The same, in simulated time.")
+    time: PositiveTime | None = Field(None, description="The same, in simulated time.")
     warmup: Warmup = Field(0, description="In steady state, the steps that each discards first, or auto.")
 
     @property

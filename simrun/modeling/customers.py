@@ -1,12 +1,13 @@
 """Customers as a spec describes them: their classes, values given by class, and batches."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from types import GenericAlias
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
-from simrun.core.config import Config, Number, Probability, Text
+from simrun.core.config import Config, Fixed, Quantity, ReadBy, Share, Text, WithKeys, WrittenAs
 from simrun.core.errors import InputError, Problems
 from simrun.inputs.data_files import by_class_of_file
 from simrun.inputs.distributions.base import Distribution
@@ -17,8 +18,8 @@ from simrun.modeling.servers import MOST_SERVERS
 class CustomerClass(Config):
     """A class of customer."""
 
-    priority: Number = Field(0, description="The lowest number is served first.")
-    share: Probability | None = Field(None, description="Its share of arrivals that are not given by class.")
+    priority: Fixed[Quantity] = Field(0, description="The lowest number is served first.")
+    share: Share | None = Field(None, description="Its share of arrivals that are not given by class.")
 
 
 def read_classes(data: Any) -> Any:
@@ -34,8 +35,8 @@ class ByClass(Config):
     by_class: dict[Text, Any]
 
 
-def per_class(read: Callable[[Any], Any]) -> PlainValidator:
-    """Reads one value for all classes, or {by_class: {NAME: value}}."""
+def per_class(read: Callable[[Any], Any], *forms: Any) -> ReadBy:
+    """Mark a field that has one value for all classes, or {by_class: {NAME: value}}. `read` takes these forms."""
 
     def read_either(data: Any) -> Any:
         if data is None or isinstance(data, ByClass):
@@ -49,7 +50,8 @@ def per_class(read: Callable[[Any], Any]) -> PlainValidator:
         problems.raise_any()
         return ByClass(by_class=values)
 
-    return PlainValidator(read_either)
+    one_value = Annotated[Any, WrittenAs(*forms)]
+    return ReadBy(read_either, one_value, WithKeys(by_class=GenericAlias(dict, (Text, one_value))))
 
 
 def of_class(value: Any, name: str) -> Any:

@@ -3,9 +3,9 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
-from simrun.core.config import AnyCase, Config, Positive, lower_case, parse_whole
+from simrun.core.config import AnyCase, Config, Fixed, PositiveTime, ReadBy, Whole, lower_case, parse_whole
 from simrun.core.errors import InputError, brief
 from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.time_scales import TimeScale, timetable
@@ -32,10 +32,10 @@ def _read_count(value: object) -> float:
 class Schedule(Config):
     """Counts of servers that each hold for a period, and repeat."""
 
-    counts: list[Annotated[float, PlainValidator(_read_count)]] = Field(
+    counts: list[Annotated[float, ReadBy(_read_count, Whole)]] = Field(
         min_length=1, description="Whole numbers or inf. The list repeats."
     )
-    period: Positive = Field(description="How long each count holds.")
+    period: Fixed[PositiveTime] = Field(description="How long each count holds.")
 
     def time_scales(self, name: str, horizon: float | None) -> list[TimeScale]:
         """The cycle of the counts, in steady state."""

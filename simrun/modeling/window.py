@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from simrun.core.config import AnyCase, NonNegative, Positive
+from simrun.core.config import AnyCase, Fixed, PositiveTime, Time
 from simrun.core.errors import InputError
 from simrun.modeling.model import Model
 
@@ -12,11 +12,11 @@ from simrun.modeling.model import Model
 class Windowed(Model):
     """A model with a horizon, a rule for those present at it, and a time from which it is measured."""
 
-    horizon: Positive | None = Field(None, description="When arrivals stop; without it, steady state.")
+    horizon: Fixed[PositiveTime] | None = Field(None, description="When arrivals stop; without it, steady state.")
     at_horizon: Annotated[Literal["finish", "stop"] | None, AnyCase] = Field(
         None, description="With finish, the default, those present go on to the end. With stop, the run stops dead."
     )
-    measure_from: NonNegative | None = Field(
+    measure_from: Fixed[Time] | None = Field(
         None, description="A warm-up time: those who came before it are left out, and time averages start there."
     )
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Set
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from simrun.core.config import Number, Numbers, Positive
+from simrun.core.config import Fixed, Numbers, OneOrMore, PositiveQuantity, Quantity
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.unbounded import Normal
 from simrun.inputs.streams import CHUNK, Streams
@@ -32,9 +32,11 @@ class Autoregression(Model):
 
     type: str = "autoregression"
     coefficients: Numbers = Field(max_length=200, description="φ₁, φ₂ and so on.")
-    mean: Number = Field(0.0, description="The long-run mean.")
-    noise_sd: Positive = Field(1.0, description="The standard deviation of the noise.")
-    initial: Numbers | None = Field(None, description="The values before the first, latest first; by default the mean.")
+    mean: Quantity = Field(0.0, description="The long-run mean.")
+    noise_sd: PositiveQuantity = Field(1.0, description="The standard deviation of the noise.")
+    initial: Fixed[Annotated[list[Quantity], OneOrMore]] | None = Field(
+        None, description="The values before the first, latest first; by default the mean."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -11,13 +11,12 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config, Positive, Text, as_list, builtin
+from simrun.core.config import Config, File, Fixed, Kind, Positive, PositiveTime, Text, as_list, builtin
 from simrun.core.errors import InputError, UserCodeError, unknown
 from simrun.core.paths import Changes
 from simrun.core.user_code import blaming_user_code, load_module
 from simrun.core.user_files import locate
 from simrun.expressions.syntax import quoted
-from simrun.inputs.data_files import DataFile
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.inputs.time_scales import CYCLES_NEEDED, RARE_EVENTS_NEEDED, TimeScale
 from simrun.measures.columns import DURATION, OBSERVATION, STEP, STEPS, Chunk, Column, Rows, flag
@@ -40,7 +39,7 @@ class StatedScale(Config):
     """A time scale, as a spec states it."""
 
     name: Text = Field(description="What it is, as a warning should name it.")
-    time: Positive | None = None
+    time: PositiveTime | None = None
     steps: Positive | None = None
     replications: Positive | None = None
     needed: Positive | None = Field(None, description="How many of them a run must hold; 50, or 10 cycles.")
@@ -72,15 +71,17 @@ class Python(Model):
     addresses_replications: ClassVar[bool] = True
 
     type: str = "python"
-    function: Annotated[Text, AfterValidator(lambda text: ":".join(split_function(text)))] = Field(
+    function: Annotated[Text, AfterValidator(lambda text: ":".join(split_function(text))), Kind.FILE] = Field(
         description="It is FILE.py:NAME."
     )
-    parameters: Annotated[dict[Text, Any], BeforeValidator(builtin)] = Field({}, description="Passed by name.")
-    files: Annotated[list[DataFile] | None, BeforeValidator(as_list)] = Field(
+    parameters: Annotated[dict[Text, Any], BeforeValidator(builtin), Kind.DATA] = Field(
+        {}, description="Passed by name."
+    )
+    files: Annotated[list[File] | None, BeforeValidator(as_list)] = Field(
         None, description="Data files that it reads. They are watched for changes, and sent to a cluster."
     )
 
-    scales: list[StatedScale] | None = Field(
+    scales: Fixed[list[StatedScale]] | None = Field(
         None, description="What a run must be long enough for: each has name, and time, steps or replications."
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import AnyCase, Number, Text
+from simrun.core.config import AnyCase, Number, Quantity, Text
 from simrun.core.errors import InputError
 from simrun.expressions.syntax import quoted
 from simrun.inputs.distributions.unbounded import Lognormal, Normal
@@ -45,7 +45,7 @@ class VectorAutoregression(Model):
 
     type: str = "vector_autoregression"
     names: list[Text] = Field(min_length=1, max_length=100, description="The series, which name the columns.")
-    mean: list[Number] = Field(description="Each one's long-run mean.")
+    mean: list[Quantity] = Field(description="Each one's long-run mean.")
     coefficients: list[Matrix] = Field(min_length=1, max_length=20, description="One matrix for each lag.")
     noise_covariance: Matrix = Field(description="Of the noise in one step.")
     transform: Annotated[Literal["none", "sqrt", "log"], AnyCase] = Field(

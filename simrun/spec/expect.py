@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
-from simrun.core.config import Config, NonNegative, Positive, lower_case, parse_number
+from simrun.core.config import Config, NonNegativeQuantity, PositiveQuantity, Quantity, ReadBy, lower_case, parse_number
 from simrun.core.errors import InputError, Problems, brief, unknown
 from simrun.expressions.syntax import Node
 from simrun.measures.aggregates import aggregates_in
@@ -26,9 +26,9 @@ def _read_value(value: object) -> float | str:
 class Expectation(Config):
     """A value that an estimate must agree with."""
 
-    value: Annotated[float | Literal["exact"], PlainValidator(_read_value)]
-    std_error: NonNegative = Field(0.0, description="The value's own standard error.")
-    max_width: Positive | None = Field(None, description="The widest 99.99% interval that is conclusive.")
+    value: Annotated[float | Literal["exact"], ReadBy(_read_value, Literal["exact"], Quantity)]
+    std_error: NonNegativeQuantity = Field(0.0, description="The value's own standard error.")
+    max_width: PositiveQuantity | None = Field(None, description="The widest 99.99% interval that is conclusive.")
 
 
 Points = dict[float | None, Expectation]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from simrun.core import units
-from simrun.core.config import Config, Count, Number, Seconds, Text, Whole, as_list, builtin
+from simrun.core.config import Config, Count, Kind, Quantity, Seconds, Text, Whole, as_list, builtin
 from simrun.core.errors import InputError
 from simrun.core.paths import by_position, value_at
 from simrun.modeling.model import Model
@@ -19,10 +19,10 @@ class Decision(Config):
     """Something that the search may change."""
 
     path: Text = Field(description="It is as in a scenario, like servers or service.mean.")
-    min: Number | None = Field(None, description="The least value; with a total, of each entry.")
-    max: Number | None = Field(None, description="The greatest.")
+    min: Quantity | None = Field(None, description="The least value; with a total, of each entry.")
+    max: Quantity | None = Field(None, description="The greatest.")
     integer: bool = Field(False, description="Whether it is a whole number.")
-    values: Annotated[list[Any] | None, BeforeValidator(builtin)] = Field(
+    values: Annotated[list[Any] | None, BeforeValidator(builtin), Kind.DATA] = Field(
         None, min_length=1, max_length=10_000, description="In place of bounds: the options."
     )
     total: Whole | None = Field(None, description="A whole number to share among the entries of a mapping or a list.")
@@ -74,9 +74,9 @@ class Budget(Config):
 class Optimize(Config):
     """What `simrun optimize` is to find."""
 
-    minimize: Text | None = Field(None, description="A measure's name, or an expression.")
-    maximize: Text | None = Field(None, description="In place of that.")
-    subject_to: Annotated[list[Text], BeforeValidator(as_list)] = Field(
+    minimize: Annotated[Text, Kind.EXPRESSION] | None = Field(None, description="A measure's name, or an expression.")
+    maximize: Annotated[Text, Kind.EXPRESSION] | None = Field(None, description="In place of that.")
+    subject_to: Annotated[list[Text], BeforeValidator(as_list), Kind.EXPRESSION] = Field(
         [], max_length=50, description="Limits, like late <= 5%."
     )
     decisions: dict[Text, Annotated[Decision, BeforeValidator(_in_spec_units)]] = Field(

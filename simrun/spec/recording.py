@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.config import Text
+from simrun.core.config import Text, TimeUnit
 from simrun.core.errors import InputError, Problems, brief
-from simrun.core.units import SECONDS, unit_name
+from simrun.core.units import SECONDS
 from simrun.expressions.rowwise import is_rowwise
 from simrun.expressions.syntax import COMPARISONS, Call, Name, Node, Number, Words, names_in, quoted, walk, written
 from simrun.intervals.estimator import Warmup
@@ -32,7 +32,7 @@ class Request(TableOptions):
     file: Files
     measures: dict[str, Text]
     column: Text | None = None
-    time_unit: Annotated[str, BeforeValidator(unit_name)] | None = None
+    time_unit: TimeUnit | None = None
     estimator: Text = "auto"
     confidence: Confidence = 0.95
     warmup: Warmup | None = None

@@ -6,15 +6,30 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from simrun.core.config import AnyCase, Config, Count, Number, Positive, Seconds, Text, Whole, as_list
+from simrun.core.config import (
+    AnyCase,
+    Config,
+    Count,
+    ExpressionText,
+    File,
+    Kind,
+    Number,
+    PositiveQuantity,
+    Seconds,
+    Text,
+    TimeUnit,
+    Whole,
+    WrittenAs,
+    as_list,
+)
 from simrun.core.errors import InputError, brief
-from simrun.core.units import unit_name
+from simrun.core.plugins import ESTIMATORS, MODELS
 from simrun.expressions.syntax import Node
-from simrun.inputs.data_files import DataFile
 from simrun.intervals.estimator import Estimator
 from simrun.modeling.model import Model
 from simrun.spec.expect import Expectations
 from simrun.spec.goals import Search
+from simrun.spec.optimize import Optimize
 from simrun.spec.staffing import Staffing
 
 BASE_SCENARIO = "base"
@@ -41,7 +56,8 @@ def _check_confidence(confidence: float) -> float:
     return confidence
 
 
-Confidence = Annotated[Number, AfterValidator(_check_confidence)]
+Confidence = Annotated[Number, AfterValidator(_check_confidence), Kind.CHANCE]
+_Estimator = Annotated[Any, WrittenAs(Text, ESTIMATORS)]
 
 
 class Coverage(Config):
@@ -65,7 +81,7 @@ class Select(Config):
 
     measure: Text = Field(description="The name of the measure to judge by.")
     goal: Annotated[Literal["min", "max"], AnyCase] = Field(description="It is min or max.")
-    indifference: Positive = Field(description="The smallest difference that matters.")
+    indifference: PositiveQuantity = Field(description="The smallest difference that matters.")
     max_seconds: Seconds = Field(60.0, description="When to give up, and name the leader.")
 
 
@@ -79,19 +95,25 @@ class Settings(Config):
     description: Text | None = Field(None, description="A line shown above the results.")
     seed: Annotated[Whole, Field(lt=2**128)] = Field(0, description="Different seeds share no random numbers.")
     confidence: Confidence = Field(0.95, description="The level of every interval.")
-    plugins: Annotated[list[DataFile] | None, BeforeValidator(as_list)] = Field(
+    plugins: Annotated[list[File] | None, BeforeValidator(as_list)] = Field(
         None, description="Python files that define models or estimators. They are run."
     )
-    time_unit: Annotated[str, BeforeValidator(unit_name)] | None = Field(
-        None, description="What a bare time is in. It allows 90s, 7:30 and 100/h."
+    time_unit: TimeUnit | None = Field(None, description="What a bare time is in. It allows 90s, 7:30 and 100/h.")
+    model: Annotated[Any, WrittenAs(MODELS)] = Field(
+        description="It is a mapping with the model's type and parameters."
     )
-    model: Any = Field(description="It is a mapping with the model's type and parameters.")
-    measures: Any = Field(None, description="Names with their expressions; by default the model's usual ones.")
-    estimators: Any = Field(None, description="A list of estimators; by default auto, to 1%.")
-    scenarios: Any = Field(
+    measures: Annotated[Any, WrittenAs(dict[Text, ExpressionText])] = Field(
+        None, description="Names with their expressions; by default the model's usual ones."
+    )
+    estimators: Annotated[Any, WrittenAs(list[_Estimator])] = Field(
+        None, description="A list of estimators; by default auto, to 1%."
+    )
+    scenarios: Annotated[Any, Kind.DATA] = Field(
         None, description="Names, each with changes to the model by path. The first is the baseline."
     )
-    sweep: Any = Field(None, description="Paths in the model with lists of values; every combination is a scenario.")
+    sweep: Annotated[Any, Kind.DATA] = Field(
+        None, description="Paths in the model with lists of values; every combination is a scenario."
+    )
     common_random_numbers: bool = Field(True, description="Whether scenarios share their random numbers.")
     select: Select | None = Field(None, description="Pick the best scenario.")
     coverage: Coverage | None = Field(None, description="Measure how often the intervals hold the truth.")
@@ -99,11 +121,11 @@ class Settings(Config):
         None, description="Bootstrap the data files, and split the error."
     )
     staffing: Staffing | None = Field(None, description="For simrun staff.")
-    optimize: Any = Field(None, description="For simrun optimize.")
+    optimize: Annotated[Any, WrittenAs(Optimize)] = Field(None, description="For simrun optimize.")
     trace: Annotated[Count, Field(le=MOST_TRACED)] | None = Field(
         None, description="Write this many first customers to trace.csv."
     )
-    expect: Any = Field(None, description="Values that the estimates must agree with.")
+    expect: Annotated[Any, Kind.DATA] = Field(None, description="Values that the estimates must agree with.")
 
     @property
     def trials(self) -> int:

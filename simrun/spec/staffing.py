@@ -5,14 +5,16 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from simrun.core.config import (
+    Chance,
     Config,
     Count,
+    Factor,
     Fraction,
-    NonNegative,
-    Numbers,
-    Positive,
-    Probability,
+    Moment,
+    OneOrMore,
+    PositiveTime,
     Text,
+    Time,
     Whole,
     lower_case,
 )
@@ -37,17 +39,19 @@ def _read_days(value: object) -> list[str]:
 class Break(Config):
     """A pause within a shift."""
 
-    after: NonNegative = Field(description="From the start of the shift.")
-    length: Positive
+    after: Time = Field(description="From the start of the shift.")
+    length: PositiveTime
 
 
 class Shift(Config):
     """A shift that people may be put on."""
 
     name: Text | None = None
-    start: Numbers = Field(min_length=1, description="When it starts, or a list of the allowed starts.")
-    length: Positive = Field(description="From start to end, breaks included.")
-    cost: Positive = Field(description="Of one person on it.")
+    start: Annotated[list[Moment], OneOrMore] = Field(
+        min_length=1, description="When it starts, or a list of the allowed starts."
+    )
+    length: PositiveTime = Field(description="From start to end, breaks included.")
+    cost: Factor = Field(description="Of one person on it.")
     breaks: list[Break] = Field([], description="Each has after and length.")
     most: Whole | None = Field(None, description="The most people on it, over all of a day's starts.")
     days: Annotated[list[str], BeforeValidator(_read_days), Field(min_length=1)] | None = Field(
@@ -63,19 +67,21 @@ class Staffing(Config):
     """The `staffing` section of a spec."""
 
     shifts: list[Shift] = Field(min_length=1, max_length=1000, description="Each has start, length and cost.")
-    within: NonNegative = Field(description="A call is well served if it is answered within this time.")
+    within: Time = Field(description="A call is well served if it is answered within this time.")
     resource: Text | None = Field(None, description="In a process, the resource to plan.")
     step: Text | None = Field(
         None, description="In a process, the steps whose waits count; by default all that ask for it."
     )
     target: Fraction | None = Field(None, description="The share of each period's calls to serve well.")
-    budget: Positive | None = Field(None, description="In place of a target: the most to spend.")
-    period: Positive | None = Field(None, description="The grid of the shifts; by default that of the arrivals.")
-    opens: NonNegative = Field(0.0, description="The time on the shifts' clock at which the model's time is zero.")
+    budget: Factor | None = Field(None, description="In place of a target: the most to spend.")
+    period: PositiveTime | None = Field(None, description="The grid of the shifts; by default that of the arrivals.")
+    opens: Annotated[Moment, Field(ge=0)] = Field(
+        0.0, description="The time on the shifts' clock at which the model's time is zero."
+    )
     repeats: bool | None = Field(
         None, description="Whether the horizon is one turn of an endless cycle; by default, if it is whole days."
     )
-    shrinkage: Annotated[Probability, Field(lt=1)] = Field(0, description="The share rostered who are not serving.")
+    shrinkage: Annotated[Chance, Field(lt=1)] = Field(0, description="The share rostered who are not serving.")
     replications: Count | None = Field(None, ge=10, description="The days simulated for each plan that is tried.")
 
     @model_validator(mode="after")

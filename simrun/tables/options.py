@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from simrun.core.config import AnyCase, Config, Text, lower_case
+from simrun.core.config import AnyCase, Config, Kind, Text, lower_case
 from simrun.core.errors import InputError, brief
 from simrun.core.units import file_unit
 
@@ -60,7 +60,9 @@ def one_or_many(names: list[str]) -> str | list[str]:
 
 
 Files = Annotated[
-    Any, BeforeValidator(lambda names: one_or_many(matching_files(names if isinstance(names, list) else str(names))))
+    Any,
+    BeforeValidator(lambda names: one_or_many(matching_files(names if isinstance(names, list) else str(names)))),
+    Kind.FILE,
 ]
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
-from simrun.core.config import AnyCase, Config, NonNegative, Text
+from simrun.core.config import AnyCase, Config, Fixed, NonNegativeQuantity, ReadBy, Text, Whole
 from simrun.core.errors import InputError, KeyPath
 from simrun.expressions.syntax import Node
 from simrun.inputs.arrival_process import ArrivalProcess
@@ -118,7 +118,7 @@ def _read_pool(value: object) -> float | Schedule:
 class Resource(Config):
     """A pool of like servers."""
 
-    servers: Annotated[float | Schedule, PlainValidator(_read_pool)] = Field(
+    servers: Annotated[float | Schedule, ReadBy(_read_pool, Whole, Schedule)] = Field(
         1, description="A count, inf, or {counts: [...], period: p}."
     )
     discipline: Annotated[Literal["fifo", "lifo", "random", "processor_sharing"], AnyCase] = "fifo"
@@ -149,8 +149,8 @@ class Resource(Config):
 class Stock(Config):
     """An amount that entities take from and put into."""
 
-    initial: NonNegative = 0.0
-    capacity: NonNegative | None = None
+    initial: Fixed[NonNegativeQuantity] = 0.0
+    capacity: NonNegativeQuantity | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

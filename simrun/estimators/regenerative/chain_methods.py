@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import AnyCase, Config, NonNegative, Positive
+from simrun.core.config import AnyCase, Config, PositiveTime, Time
 from simrun.intervals.estimate import Estimate
 from simrun.intervals.outcome import Outcome
 from simrun.measures.linear import Linear
@@ -26,8 +26,8 @@ class ChainMethod(Config):
     """A way to regenerate the waits near a level."""
 
     type: Annotated[MethodName, AnyCase] = Field(description="Which method.")
-    level: NonNegative = Field(description="The wait r at which to regenerate.")
-    tolerance: Positive = Field(description="ε: the band is r − ε to r + ε; or the grid's step.")
+    level: Time = Field(description="The wait r at which to regenerate.")
+    tolerance: PositiveTime = Field(description="ε: the band is r − ε to r + ε; or the grid's step.")
 
     def models(self, chain: RandomWalk) -> list[Model]:
         """The chain, or the two bounding chains, to run."""

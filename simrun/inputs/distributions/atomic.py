@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Complexes, Floats, Ints
-from simrun.core.config import Number, Probability
+from simrun.core.config import Share, SignedTime
 from simrun.core.errors import InputError
 from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.base import Distribution, check_sums_to_one
@@ -67,7 +67,7 @@ class Constant(Atomic):
     """Always the same value; written as a bare number."""
 
     type: str = "constant"
-    value: Number
+    value: SignedTime
 
     def atoms(self) -> tuple[Floats, Floats]:
         return np.array([self.value]), np.ones(1)
@@ -87,8 +87,8 @@ class Discrete(Atomic):
     """Each of the values, with its probability."""
 
     type: str = "discrete"
-    values: list[Number] = Field(min_length=1)
-    probabilities: list[Probability]
+    values: list[SignedTime] = Field(min_length=1)
+    probabilities: list[Share]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -107,7 +107,7 @@ class Empirical(Atomic, FileColumn):
     """Resampling of observed values, given inline or as a column of a file."""
 
     type: str = "empirical"
-    values: list[Number] | None = Field(None, min_length=1)
+    values: list[SignedTime] | None = Field(None, min_length=1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

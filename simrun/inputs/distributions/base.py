@@ -10,6 +10,7 @@ import numpy as np
 
 from simrun.core.arrays import Complexes, Floats
 from simrun.core.config import Config
+from simrun.core.config import check_sums_to_one as check_sums_to_one
 from simrun.core.errors import InputError
 from simrun.inputs.time_scales import TimeScale, draws_needed, rare_values
 
@@ -118,10 +119,3 @@ def _tanh_sinh_rule(size: int) -> tuple[Floats, Floats]:
     nodes = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
     weights = np.cosh(t) * nodes * (1 - nodes)
     return nodes, weights / weights.sum()
-
-
-def check_sums_to_one(probabilities: list[float], *path: str | int) -> None:
-    """Raise InputError unless the probabilities sum to 1."""
-    total = math.fsum(probabilities)
-    if abs(total - 1) > 1e-9:
-        raise InputError(f"must sum to 1, but the sum is {total:.10g}", *path)

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from scipy import special
 
 from simrun.core.arrays import Complexes, Floats
-from simrun.core.config import Number
+from simrun.core.config import SignedTime
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.inversion_kernel import Inverse, tabulated
@@ -24,8 +24,8 @@ def _ramps(z: Complexes) -> Complexes:
 
 
 class _Bounded(Distribution):
-    min: Number
-    max: Number
+    min: SignedTime
+    max: SignedTime
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -69,7 +69,7 @@ class Uniform(_Bounded):
 
 
 class _ThreePoint(_Bounded):
-    mode: Number
+    mode: SignedTime
 
     @model_validator(mode="after")
     def _check_mode(self) -> Self:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Positive
+from simrun.core.config import Fixed, PositiveTime
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import IndependentDuration, Mixture
@@ -19,7 +19,7 @@ class ByPeriod(Dependent):
     """A duration with a distribution for each period of the clock. The list repeats."""
 
     type: str = "by_period"
-    period: Positive = Field(description="How long each distribution holds.")
+    period: Fixed[PositiveTime] = Field(description="How long each distribution holds.")
     distributions: list[IndependentDuration] = Field(min_length=1, max_length=1000, description="One for each period.")
 
     @cached_property

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainValidator, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from simrun.core.arrays import Complexes, Floats
-from simrun.core.config import NonNegative, parse_number, read_typed
+from simrun.core.config import ByType, Kind, NonNegative, ReadBy, SignedTime, parse_number, read_typed
 from simrun.core.errors import InputError, Problems, brief
 from simrun.inputs.distributions.atomic import Constant, Discrete, Empirical, pick_with_rest
 from simrun.inputs.distributions.base import Distribution, check_sums_to_one
@@ -31,7 +31,9 @@ def read_distribution(data: object) -> Distribution:
         raise InputError(f"must be a finite number or a distribution like {example}, not {brief(data)}") from None
 
 
-AnyDistribution = Annotated[Distribution, PlainValidator(read_distribution)]
+# A mixture needs this type, and the list of families needs mixtures; so they are looked up later.
+DISTRIBUTIONS = ByType("distribution", lambda: DISTRIBUTION_TYPES, lambda name: family_named(name))
+AnyDistribution = Annotated[Distribution, ReadBy(read_distribution, SignedTime, DISTRIBUTIONS)]
 Duration = Annotated[AnyDistribution, AfterValidator(lambda distribution: distribution.as_duration())]
 
 
@@ -50,7 +52,7 @@ class Mixture(Distribution):
 
     type: str = "mixture"
     components: list[Independent] = Field(min_length=1)
-    weights: list[NonNegative]
+    weights: list[Annotated[NonNegative, Kind.SHARE]]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

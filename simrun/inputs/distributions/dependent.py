@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, Positive, Text, Whole
+from simrun.core.config import Count, Fixed, PositiveTime, Text, Whole
 from simrun.core.errors import InputError
 from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.atomic import Empirical
@@ -89,7 +89,7 @@ class Daily(Dependent):
     type: str = "daily"
     base: Independent = Field(description="The duration on a typical day.")
     effect: Independent = Field(description="The day's multiplier.")
-    period: Positive | None = Field(None, description="The length of a day; by default a whole replication.")
+    period: Fixed[PositiveTime] | None = Field(None, description="The length of a day; by default a whole replication.")
     shared: Text | None = Field(None, description="Inputs that give the same name here get the same days.")
 
     @cached_property
@@ -146,7 +146,7 @@ class Records(Dependent, FileColumn):
     """A column of resampled rows. Inputs from the same file get the same rows, so each record stays whole."""
 
     type: str = "records"
-    block: Count = Field(1, description="How many rows in a row to take, which keeps their serial dependence.")
+    block: Fixed[Count] = Field(1, description="How many rows in a row to take, which keeps their serial dependence.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -196,7 +196,7 @@ class Component(Dependent):
 
     type: str = "component"
     of: Vector = Field(description="The vector's marginals and correlations.")
-    index: Whole = Field(description="Which component, from 0.")
+    index: Fixed[Whole] = Field(description="Which component, from 0.")
     shared: Text = Field("vector", description="Tells apart vectors that are to be independent.")
 
     @model_validator(mode="after")

@@ -2,14 +2,14 @@
 
 import math
 from functools import lru_cache
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
 from simrun.core.arrays import Complexes, Floats
-from simrun.core.config import Number, Positive
+from simrun.core.config import Factor, Kind, PositiveRate, PositiveTime, SignedTime, Unitless
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.exponential_kernel import to_exponentials
@@ -41,12 +41,15 @@ def _variance(sd: float | None, variance: float | None) -> float:
     return variance or (sd or 0.0) ** 2
 
 
+Variance = Annotated[Factor, Kind.SQUARED_TIME]
+
+
 class Exponential(Distribution):
     """Exponential, by mean or rate."""
 
     type: str = "exponential"
-    mean: Positive | None = None
-    rate: Positive | None = None
+    mean: PositiveTime | None = None
+    rate: PositiveRate | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -80,12 +83,12 @@ class Gamma(Distribution):
     """Gamma, by mean with sd or variance, or by shape with scale, rate or mean."""
 
     type: str = "gamma"
-    mean: Positive | None = None
-    sd: Positive | None = None
-    variance: Positive | None = None
-    shape: Positive | None = None
-    scale: Positive | None = None
-    rate: Positive | None = None
+    mean: PositiveTime | None = None
+    sd: PositiveTime | None = None
+    variance: Variance | None = None
+    shape: Factor | None = None
+    scale: PositiveTime | None = None
+    rate: PositiveRate | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -129,11 +132,11 @@ class Lognormal(Distribution):
     """Lognormal, by its own mean with sd or variance, or by log_mean with log_sd."""
 
     type: str = "lognormal"
-    mean: Positive | None = None
-    sd: Positive | None = None
-    variance: Positive | None = None
-    log_mean: Number | None = Field(None, ge=-100, le=100)
-    log_sd: Positive | None = Field(None, le=10)
+    mean: PositiveTime | None = None
+    sd: PositiveTime | None = None
+    variance: Variance | None = None
+    log_mean: Annotated[Unitless, Kind.LOG_TIME] | None = Field(None, ge=-100, le=100)
+    log_sd: Factor | None = Field(None, le=10)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -170,9 +173,9 @@ class Weibull(Distribution):
     """Weibull, by shape with scale or mean."""
 
     type: str = "weibull"
-    shape: Number = Field(ge=0.02)
-    scale: Positive | None = None
-    mean: Positive | None = None
+    shape: Unitless = Field(ge=0.02)
+    scale: PositiveTime | None = None
+    mean: PositiveTime | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -204,11 +207,11 @@ class Normal(Distribution):
     """Normal, by mean with sd or variance, which describe it before any truncation to min and max."""
 
     type: str = "normal"
-    mean: Number
-    sd: Positive | None = None
-    variance: Positive | None = None
-    min: Number | None = None
-    max: Number | None = None
+    mean: SignedTime
+    sd: PositiveTime | None = None
+    variance: Variance | None = None
+    min: SignedTime | None = None
+    max: SignedTime | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -6,15 +6,15 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.config import Config, Text
+from simrun.core.config import Config, OneOrMore, ReadBy, Text
 from simrun.core.errors import InputError, Problems, unknown
 from simrun.inputs.distributions.catalog import Duration
 from simrun.models.activity_network.links import Link, read_predecessor
 
-_Predecessor = Annotated[Any, PlainValidator(read_predecessor)]
+_Predecessor = Annotated[Any, ReadBy(read_predecessor, Text, Link)]
 # A finish is at least the predecessor's, plus these multiples of 1, of its duration and of the activity's own.
 _PLAIN_TERMS = (0.0, 0.0, 1.0)
 
@@ -26,10 +26,9 @@ class Activity(Config):
     duration: Duration = Field(description="The distribution of its duration.")
     start: Text | None = Field(None, alias="from", description="The node at which it starts.")
     to: Text | None = Field(None, description="The node at which it ends.")
-    after: (
-        Annotated[list[_Predecessor], BeforeValidator(lambda names: names if isinstance(names, list) else [names])]
-        | None
-    ) = Field(None, description="Those that must finish first; or links, like `pour SS+2d`.")
+    after: Annotated[list[_Predecessor], OneOrMore] | None = Field(
+        None, description="Those that must finish first; or links, like `pour SS+2d`."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from simrun.core.config import Config, Number, Text, parse_number, parse_plain, parse_text
+from simrun.core.config import Config, SignedTime, Text, Unitless, parse_number, parse_plain, parse_text
 from simrun.core.errors import InputError
 
 LINK_TYPES = ("FS", "SS", "FF", "SF")
@@ -28,10 +28,8 @@ class Link(Config):
 
     activity: Text
     link: Annotated[Literal["FS", "SS", "FF", "SF"], BeforeValidator(read_link_type)] = "FS"
-    lag: Number = Field(0, description="The time between them; a lead is negative.")
-    lag_share: Annotated[float, BeforeValidator(parse_plain)] = Field(
-        0, description="More lag, as a share of the predecessor's duration."
-    )
+    lag: SignedTime = Field(0, description="The time between them; a lead is negative.")
+    lag_share: Unitless = Field(0, description="More lag, as a share of the predecessor's duration.")
 
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:

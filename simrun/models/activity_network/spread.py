@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from simrun.core.config import AnyCase, Config, parse_plain
+from simrun.core.config import AnyCase, Config, Unitless
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.catalog import read_distribution
 from simrun.models.activity_network.graph import Activity
@@ -15,8 +15,8 @@ Shape = Annotated[Literal["pert", "triangular"], AnyCase]
 class Spread(Config):
     """The least and the most that an activity may take, as shares of its planned duration, which is the likeliest."""
 
-    low: Annotated[float, BeforeValidator(parse_plain), Field(ge=0, le=1)] = 1.0
-    high: Annotated[float, BeforeValidator(parse_plain), Field(ge=1, le=100)] = 1.0
+    low: Annotated[Unitless, Field(ge=0, le=1)] = 1.0
+    high: Annotated[Unitless, Field(ge=1, le=100)] = 1.0
 
     def applied(self, activity: Activity, shape: str) -> Activity:
         """The activity, with a distribution of this shape in place of a fixed duration."""

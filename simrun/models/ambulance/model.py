@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from simrun.core.config import AnyCase, Number, Positive, Probability
+from simrun.core.config import AnyCase, Chance, Fixed, Number, PositiveTime
 from simrun.core.errors import Problems
 from simrun.inputs.arrivals import Arrivals
 from simrun.inputs.distributions.bounded import Triangular
@@ -44,15 +44,15 @@ class Ambulance(Model):
     type: str = "ambulance"
     arrivals: Arrivals = Field(description="An arrival process, or the distribution of the gaps.")
     scene_time: Duration = Field(description="The distribution of the time spent at the scene.")
-    transport_probability: Probability = Field(description="The chance that a patient is taken to hospital.")
-    bases: list[tuple[Coordinate, Coordinate]] = Field(
+    transport_probability: Chance = Field(description="The chance that a patient is taken to hospital.")
+    bases: Fixed[list[tuple[Coordinate, Coordinate]]] = Field(
         [(0.0, 0.0)], min_length=1, max_length=MOST_AMBULANCES, description="One [x, y] for each ambulance."
     )
     when_busy: Annotated[Literal["queue", "lose"], AnyCase] = Field(
         "queue", description="What happens to a call that finds no ambulance free."
     )
     locations: CallMap | None = Field(None, description="Rows of weights, north first; by default calls are uniform.")
-    horizon: Positive | None = Field(None, description="When calls stop; without it, steady state.")
+    horizon: Fixed[PositiveTime] | None = Field(None, description="When calls stop; without it, steady state.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

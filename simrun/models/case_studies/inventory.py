@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config, NonNegative, Probability, Whole
+from simrun.core.config import Chance, Config, NonNegative, Share, Whole
 from simrun.inputs.distributions.atomic import pick
 from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.streams import CHUNK, Streams
@@ -25,7 +25,7 @@ class Store(Config):
     """A store that orders a lot at random intervals."""
 
     lot: NonNegative = Field(description="The units in each of its orders.")
-    gaps: list[Probability] = Field(min_length=1, description="The chance of 1, 2, 3, ... weeks between orders.")
+    gaps: list[Share] = Field(min_length=1, description="The chance of 1, 2, 3, ... weeks between orders.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -65,7 +65,7 @@ class Inventory(Model):
         description="Each with lot and gaps.",
     )
     direct_customers: Whole = Field(160, le=1_000_000, description="Each may order one unit in a week.")
-    order_probability: Probability = Field(0.25, description="The chance that one of them does.")
+    order_probability: Chance = Field(0.25, description="The chance that one of them does.")
 
     def columns(self) -> dict[str, Column]:
         return {

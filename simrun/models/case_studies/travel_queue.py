@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from simrun.core.arrays import Complexes, Floats
-from simrun.core.config import AnyCase, Count, Positive, Whole
+from simrun.core.config import AnyCase, Count, Fixed, PositiveRate, Whole
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.catalog import Independent, IndependentDuration
@@ -48,7 +48,7 @@ class TravelQueue(Model):
     addresses_replications: ClassVar[bool] = True
 
     type: str = "travel_queue"
-    rate: Positive = Field(description="Of the Poisson calls.")
+    rate: PositiveRate = Field(description="Of the Poisson calls.")
     other_time: IndependentDuration = Field(description="X, the part of a service that is not travel.")
     to_scene: IndependentDuration = Field(description="Y₁, the drive to the call at the typical speed.")
     after_scene: IndependentDuration = Field(description="Y₂, the driving after it.")
@@ -57,8 +57,8 @@ class TravelQueue(Model):
         "daily", description="Case 1, X + D(Y₁ + Y₂); or case 2, X + C₁Y₁ + C₂Y₂."
     )
     ambulances: Count = Field(1, le=100_000, description="How many.")
-    calls: Count = Field(200, le=10**6, description="The calls measured in each day.")
-    warmup_calls: Whole | None = Field(
+    calls: Fixed[Count] = Field(200, le=10**6, description="The calls measured in each day.")
+    warmup_calls: Fixed[Whole] | None = Field(
         None, le=10**6, description="The calls before those; by default to suit the load."
     )
 

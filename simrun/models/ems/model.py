@@ -5,10 +5,10 @@ from collections.abc import Iterator, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from simrun.core import units
-from simrun.core.config import AnyCase, Positive, Probability, Text, read_as
+from simrun.core.config import AnyCase, Chance, Fixed, Positive, PositiveTime, ReadBy, Text, TimeUnit, Whole, read_as
 from simrun.core.errors import InputError, Problem, unknown
 from simrun.core.user_files import file_hash, local
 from simrun.expressions.syntax import quoted
@@ -19,7 +19,8 @@ from simrun.geography.sources import Source, TableSource
 from simrun.geography.surveyor import key_of, remembered
 from simrun.geography.travel import AnyTravel
 from simrun.inputs.arrival_process import ArrivalProcess
-from simrun.inputs.arrivals import Trace, read_arrivals
+from simrun.inputs.arrivals import Arrivals, Trace, read_arrivals
+from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.streams import Streams
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Column
@@ -44,7 +45,7 @@ class CallClass(CustomerClass):
     """A class of call."""
 
     urgent: bool = Field(False, description="Whether the drive to the scene is urgent.")
-    target: Positive | None = Field(None, description="The response that is on time.")
+    target: PositiveTime | None = Field(None, description="The response that is on time.")
 
 
 def _with_whole_names(given: Any) -> Any:
@@ -94,32 +95,40 @@ class Ems(Windowed):
 
     type: str = "ems"
     travel: AnyTravel = Field(description="Its type is straight, roads or matrix.")
-    demand: Source | None = Field(None, description="Where calls come from: places, with an optional weight.")
-    calls: Source | None = Field(None, description="In place of demand and arrivals: a log to replay.")
+    demand: Fixed[Source] | None = Field(None, description="Where calls come from: places, with an optional weight.")
+    calls: Fixed[Source] | None = Field(None, description="In place of demand and arrivals: a log to replay.")
     stations: Source = Field(description="It is a table of places, each with a name and its ambulances.")
-    hospitals: Source | None = Field(None, description="A table of places, each with a name.")
-    ambulances: dict[Text, Annotated[Any, PlainValidator(_read_crews)]] | None = Field(
+    hospitals: Fixed[Source] | None = Field(None, description="A table of places, each with a name.")
+    ambulances: dict[Text, Annotated[Any, ReadBy(_read_crews, Whole, Schedule)]] | None = Field(
         None, description="Counts or schedules by station, in place of the table's."
     )
-    arrivals: Annotated[Any, per_class(read_arrivals)] = Field(None, description=f"An arrival process. {_OF_A_CLASS}")
+    arrivals: Annotated[Any, per_class(read_arrivals, Arrivals)] = Field(
+        None, description=f"An arrival process. {_OF_A_CLASS}"
+    )
     classes: Annotated[dict[Text, CallClass], BeforeValidator(read_classes)] = Field(
         {}, max_length=100, description="Kinds of call, each with priority, share, urgent and target."
     )
-    target: Positive | None = Field(None, description="The response that is on time, for a class that gives none.")
-    dispatch_delay: Annotated[Any, per_class(read_duration)] = Field(None, description=f"Until ready. {_OF_A_CLASS}")
-    turnout_time: Annotated[Any, per_class(read_duration)] = Field(None, description=f"At a station. {_OF_A_CLASS}")
-    scene_time: Annotated[Any, per_class(read_duration)] = Field(None, description=f"At the scene. {_OF_A_CLASS}")
-    transport_probability: Annotated[Any, per_class(lambda value: read_as(Probability, value))] = Field(
+    target: PositiveTime | None = Field(None, description="The response that is on time, for a class that gives none.")
+    dispatch_delay: Annotated[Any, per_class(read_duration, Duration)] = Field(
+        None, description=f"Until ready. {_OF_A_CLASS}"
+    )
+    turnout_time: Annotated[Any, per_class(read_duration, Duration)] = Field(
+        None, description=f"At a station. {_OF_A_CLASS}"
+    )
+    scene_time: Annotated[Any, per_class(read_duration, Duration)] = Field(
+        None, description=f"At the scene. {_OF_A_CLASS}"
+    )
+    transport_probability: Annotated[Any, per_class(lambda value: read_as(Chance, value), Chance)] = Field(
         None, description=f"The chance that a patient goes to hospital. {_OF_A_CLASS}"
     )
-    handover_time: Annotated[Any, per_class(read_duration)] = Field(None, description=f"At hospital. {_OF_A_CLASS}")
+    handover_time: Annotated[Any, per_class(read_duration, Duration)] = Field(
+        None, description=f"At hospital. {_OF_A_CLASS}"
+    )
     redispatch: bool = Field(False, description="Whether one on its way may be sent to a call of better priority.")
     move_up: MoveUp = Field(Home(), description="Where a freed ambulance goes: home, dmexclp or priority_list.")
     xy_unit: Annotated[Literal["km", "m", "mile", "ft"], AnyCase] = Field("km", description="What x and y are in.")
-    area_size: Positive | None = Field(None, description="The kilometres across each area of the maps.")
-    clock_unit: Annotated[str, BeforeValidator(units.unit_name)] | None = Field(
-        None, description="What its times are in; by default the spec's time_unit."
-    )
+    area_size: Fixed[Positive] | None = Field(None, description="The kilometres across each area of the maps.")
+    clock_unit: TimeUnit | None = Field(None, description="What its times are in; by default the spec's time_unit.")
     _horizon_follows_log: bool = PrivateAttr(False)
 
     @classmethod

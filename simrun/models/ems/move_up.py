@@ -3,10 +3,10 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
 from simrun.core.arrays import Floats, Ints
-from simrun.core.config import Config, Fraction, Positive, Text, read_typed
+from simrun.core.config import ByType, Config, Fraction, PositiveTime, ReadBy, Text, WithKeys, read_typed
 from simrun.geography.surveyor import minutes_of
 from simrun.geography.travel_kernel import URGENT
 from simrun.models.ems.city import City
@@ -23,7 +23,7 @@ class Dmexclp(Config):
 
     type: str = "dmexclp"
     busy: Fraction = Field(description="It is the share of the time that an ambulance is taken to be busy.")
-    within: Positive = Field(description="It is the urgent drive within which a station covers a place.")
+    within: PositiveTime = Field(description="It is the urgent drive within which a station covers a place.")
 
 
 class PriorityList(Config):
@@ -44,7 +44,8 @@ def _read_rule(data: Any) -> Config:
     return data if isinstance(data, Config) else read_typed(data, "move_up", RULES, RULES.__getitem__)
 
 
-MoveUp = Annotated[Config, PlainValidator(_read_rule)]
+_RULE = ByType("move_up", RULES.keys, RULES.__getitem__)
+MoveUp = Annotated[Config, ReadBy(_read_rule, _RULE, Text, list[Text], WithKeys(priority_list=list[Text]))]
 
 
 def coverage(city: City, minutes: float) -> tuple[Ints, Ints, Floats]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from simrun.core.config import Config, Text, parse_number, read_as
+from simrun.core.config import Config, Kind, ReadBy, Text, parse_number, read_as
 from simrun.core.errors import InputError, KeyPath
 from simrun.core.units import dimension, without_units
 from simrun.expressions.syntax import Node, Number, parse
@@ -21,7 +21,7 @@ def _read_expression(value: object) -> str | float:
     return float(value) if isinstance(value, bool) else parse_number(value)
 
 
-Expression = Annotated[str | float, PlainValidator(_read_expression)]
+Expression = Annotated[str | float, PlainValidator(_read_expression), Kind.EXPRESSION]
 
 
 @lru_cache(maxsize=4096)
@@ -44,13 +44,15 @@ class Branch(Config):
     set: dict[Text, Expression] = Field({}, description="The variables' new values.")
 
 
-def one_or_list(one: Any, item: Any) -> PlainValidator:
+def one_or_list(one: Any, item: Any) -> ReadBy:
+    """Mark a field that is of the first type, or a list of the second."""
+
     def read(data: Any) -> Any:
         if data == []:
             raise InputError("must have at least one entry")
         return read_as(list[item] if isinstance(data, list) else one, data)
 
-    return PlainValidator(read)
+    return ReadBy(read, one, list[item])
 
 
 class Event(Config):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from simrun.core.config import Number, Positive, Text, parse_number
+from simrun.core.config import Fixed, Kind, PositiveTime, Quantity, Text, parse_number
 from simrun.core.errors import InputError, Problems, unknown
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import quoted
@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 
 MOST_PARTS = 1000
 Value = Annotated[
-    float, BeforeValidator(lambda value: float(value) if isinstance(value, bool) else parse_number(value))
+    float,
+    BeforeValidator(lambda value: float(value) if isinstance(value, bool) else parse_number(value)),
+    Kind.QUANTITY,
 ]
 Stops = Annotated[
     dict[Text, Expression], BeforeValidator(lambda data: data if isinstance(data, dict) else {"stop": data})
@@ -61,11 +63,13 @@ class Gsmp(Model):
     slopes_outlast_cycles: ClassVar[bool] = True
 
     type: str = "gsmp"
-    parameters: dict[Text, Number] = Field({}, description="Named constants for the expressions.")
-    state: dict[Text, Value] = Field(min_length=1, max_length=MOST_PARTS, description="Variables with first values.")
+    parameters: dict[Text, Quantity] = Field({}, description="Named constants for the expressions.")
+    state: Fixed[dict[Text, Value]] = Field(
+        min_length=1, max_length=MOST_PARTS, description="Variables with first values."
+    )
     events: dict[Text, Event] = Field(min_length=1, max_length=MOST_PARTS, description="Each has a clock.")
     stop: Stops | None = Field(None, description="A condition, or named ones, that ends a replication.")
-    horizon: Positive | None = Field(None, description="When a replication ends at the latest.")
+    horizon: Fixed[PositiveTime] | None = Field(None, description="When a replication ends at the latest.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Set
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Number, Numbers, Positive, Text
+from simrun.core.config import Fixed, Kind, Number, Numbers, PositiveTime, Quantity, SignedRate, Text
 from simrun.core.errors import InputError, Problems
 from simrun.core.paths import Changes, applied, changed, keys_in_model
 from simrun.expressions.syntax import quoted
@@ -45,14 +45,16 @@ class MarkovChain(Model):
     addresses_replications: ClassVar[bool] = True
 
     type: str = "markov_chain"
-    probabilities: list[list[Number]] | None = Field(None, min_length=1, description="The transition matrix.")
-    rates: list[list[Number]] | None = Field(
+    probabilities: list[list[Annotated[Number, Kind.SHARE]]] | None = Field(
+        None, min_length=1, description="The transition matrix."
+    )
+    rates: list[list[SignedRate]] | None = Field(
         None, min_length=1, description="The generator; its diagonal may be written as zeros."
     )
-    initial: Numbers = Field([0], description="The first state, or the chance of each.")
-    values: list[Number] | None = Field(None, description="A number for each state, offered as the column `value`.")
-    series: dict[Text, list[Number]] | None = Field(None, description="More such columns: names, each with its list.")
-    horizon: Positive | None = Field(None, description="In steps or time; without it, steady state.")
+    initial: Fixed[Numbers] = Field([0], description="The first state, or the chance of each.")
+    values: list[Quantity] | None = Field(None, description="A number for each state, offered as the column `value`.")
+    series: dict[Text, list[Quantity]] | None = Field(None, description="More such columns: names, each with its list.")
+    horizon: Fixed[PositiveTime] | None = Field(None, description="In steps or time; without it, steady state.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -3,9 +3,9 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
-from simrun.core.config import Config, Text, parse_number, read_typed
+from simrun.core.config import ByType, Config, ReadBy, Share, Text, parse_number, read_typed
 from simrun.core.errors import InputError, Problems, brief
 from simrun.modeling.customers import per_class
 from simrun.models.stations.station import Station
@@ -32,6 +32,7 @@ class Fork(Config):
 
 
 _FORMS: dict[str, type[Config]] = {"shortest_queue": ShortestQueue, "fork": Fork}
+_ROUTINGS = ByType("routing", _FORMS.keys, _FORMS.__getitem__)
 
 
 def read_chances(data: Any) -> Chances:
@@ -78,9 +79,9 @@ def destinations(routing: Any) -> list[str]:
 class RoutedStation(Station):
     """A station of a network, with where its customers go next."""
 
-    routing: Annotated[Any, per_class(_read_routing)] = Field(
+    routing: Annotated[Any, per_class(_read_routing, Text, _ROUTINGS, dict[Text, Share])] = Field(
         None, description="{station: probability}, the remainder leaving; or a shortest_queue or a fork."
     )
-    class_change: dict[Text, Annotated[Any, PlainValidator(read_chances)]] | None = Field(
+    class_change: dict[Text, Annotated[Any, ReadBy(read_chances, dict[Text, Share])]] | None = Field(
         None, description="{from: {to: probability}}, applied after service and before routing."
     )

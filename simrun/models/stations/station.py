@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from simrun.core.config import AnyCase, Config, Count, Probability
+from simrun.core.config import AnyCase, Chance, Config, Count, Fixed, ReadBy, Whole
 from simrun.core.errors import Problems
-from simrun.inputs.arrivals import read_arrivals
+from simrun.inputs.arrivals import Arrivals, read_arrivals
 from simrun.inputs.distributions.catalog import Duration
 from simrun.modeling.customers import check_batch, each_class, per_class, read_duration
 from simrun.modeling.servers import MOST_BREAKABLE, Breakdowns, Schedule, read_head_count, read_servers
@@ -15,29 +15,35 @@ from simrun.modeling.servers import MOST_BREAKABLE, Breakdowns, Schedule, read_h
 class Station(Config):
     """Servers with a waiting line."""
 
-    arrivals: Annotated[Any, per_class(read_arrivals)] = Field(
+    arrivals: Annotated[Any, per_class(read_arrivals, Arrivals)] = Field(
         None, description="An arrival process, or the distribution of the gaps."
     )
-    service: Annotated[Any, per_class(read_duration)] = Field(description="The distribution of service times.")
-    servers: Annotated[float | Schedule, PlainValidator(read_servers)] = Field(
+    service: Annotated[Any, per_class(read_duration, Duration)] = Field(
+        description="The distribution of service times."
+    )
+    servers: Annotated[float | Schedule, ReadBy(read_servers, Count, Schedule)] = Field(
         1, description="A count, inf, or {counts: [...], period: p}."
     )
     capacity: Count | None = Field(None, description="The most that can be present, those in service included.")
     when_full: Annotated[Literal["lose", "displace"] | None, AnyCase] = Field(
         None, description="With displace, an arrival takes the place of someone of lower priority, who is lost."
     )
-    patience: Annotated[Any, per_class(read_duration)] = Field(None, description="How long a customer will wait.")
+    patience: Annotated[Any, per_class(read_duration, Duration)] = Field(
+        None, description="How long a customer will wait."
+    )
     discipline: Annotated[Literal["fifo", "lifo", "random", "processor_sharing"], AnyCase] = Field(
         "fifo", description="The order of service within a priority."
     )
     preempt: Annotated[Literal["never", "resume", "restart"], AnyCase] = Field(
         "never", description="Whether a higher priority interrupts a service."
     )
-    initial: Annotated[Any, per_class(read_head_count)] = Field(0, description="The number present at time zero.")
+    initial: Fixed[Annotated[Any, per_class(read_head_count, Whole)]] = Field(
+        0, description="The number present at time zero."
+    )
     batch: Annotated[Duration, AfterValidator(check_batch)] | None = Field(
         None, description="How many come at each arrival."
     )
-    balking: list[Probability] | None = Field(
+    balking: list[Chance] | None = Field(
         None, min_length=1, description="The chance of not joining with 0, 1, ... present; the last holds on."
     )
     breakdowns: Breakdowns | None = Field(None, description="Each server fails and is repaired on its own.")

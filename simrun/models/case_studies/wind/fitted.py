@@ -3,10 +3,9 @@
 from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
-from pydantic import PlainValidator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config, read_typed
+from simrun.core.config import ByType, Config, ReadBy, WithKeys, read_typed
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.unbounded import Normal
 from simrun.inputs.streams import Streams
@@ -34,7 +33,8 @@ def _read(data: Any) -> Any:
     return model
 
 
-FittedWind = Annotated[Any, PlainValidator(_read)]
+_WINDS = ByType("wind", _MODELS.keys, _MODELS.__getitem__)
+FittedWind = Annotated[Any, ReadBy(_read, _WINDS, WithKeys(model=_WINDS))]
 
 
 def check_plausible(speed: Any, direction: Any) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, NonNegative, Number, Positive, Probability
+from simrun.core.config import Count, NonNegative, Number, Positive, Share
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.base import check_sums_to_one
@@ -58,7 +58,7 @@ class WindRace(Model):
     shifts: list[Number] = Field(
         [-8, 0, 8], min_length=1, description="The wind's directions, in degrees off the course."
     )
-    shift_probabilities: list[list[Probability]] = Field(
+    shift_probabilities: list[list[Share]] = Field(
         [[0.97, 0.03, 0], [0.015, 0.97, 0.015], [0, 0.03, 0.97]], description="Their transition matrix for one step."
     )
     shift_coherence: Positive | None = Field(

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import AnyCase, Config, Count, Fraction, Number, Positive, Probability, Whole
+from simrun.core.config import AnyCase, Config, Count, Fixed, Fraction, Number, Positive, Unitless, Whole
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.unbounded import Lognormal, Normal
 from simrun.inputs.streams import Streams
@@ -28,9 +28,9 @@ _MOST_VALUES_A_STEP = 200
 class Reading(Config):
     """The wind that a weather boat saw."""
 
-    row: Whole = Field(description="From 0 at the start line to the upwind edge.")
-    column: Whole = Field(description="From 0 at the left.")
-    age: Whole = Field(1, le=200, description="How many steps before the start it was taken.")
+    row: Fixed[Whole] = Field(description="From 0 at the start line to the upwind edge.")
+    column: Fixed[Whole] = Field(description="From 0 at the left.")
+    age: Fixed[Whole] = Field(1, le=200, description="How many steps before the start it was taken.")
     speed: Positive | None = None
     shift: Number | None = Field(None, description="Degrees; positive is to the right.")
 
@@ -38,7 +38,9 @@ class Reading(Config):
 class Decision(Config):
     """Where a boat crosses the start line, and which way it heads."""
 
-    position: Probability = Field(0.5, description="From 0 at the line's left end to 1 at its right.")
+    position: Annotated[Unitless, Field(ge=0, le=1)] = Field(
+        0.5, description="From 0 at the line's left end to 1 at its right."
+    )
     tack: Annotated[Literal["starboard", "port"], AnyCase] = Field(description="Starboard heads left, and port right.")
 
 

@@ -1,0 +1,137 @@
+"""What an annotation declares: the forms that a value may be written in, and the kind of each.
+
+This is the only module that takes annotations apart.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+
+from simrun.core.config.kinds import FIXED, ByType, Kind, WithKeys, WrittenAs
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """The forms that a value may have, in the order in which to try them. With none, it is undeclared."""
+
+    forms: tuple["Form", ...] = ()
+    is_fixed: bool = False
+
+
+@dataclass(frozen=True)
+class Single:
+    """The form of a value that has a kind. All that is within the value has that kind too."""
+
+    kind: Kind
+    choices: tuple[Any, ...] = ()
+
+
+@dataclass(frozen=True)
+class ListOf:
+    """The form of a list."""
+
+    item: Declaration
+
+
+@dataclass(frozen=True)
+class MappingOf:
+    """The form of a mapping whose keys are the user's own names."""
+
+    item: Declaration
+
+
+@dataclass(frozen=True, eq=False)
+class KeysOf:
+    """The form of a mapping that is known by having these keys."""
+
+    keys: dict[str, Declaration]
+
+
+@dataclass(frozen=True)
+class SectionOf:
+    """The form of a mapping that is read as this class."""
+
+    section: type[BaseModel]
+
+
+Form = Single | ListOf | MappingOf | KeysOf | SectionOf | ByType
+UNDECLARED = Declaration()
+
+
+@cache
+def declared_keys(section: type[BaseModel]) -> dict[str, Declaration]:
+    """Return the declaration of each key of a section, with those of the class that is its `other_keys`."""
+    shorthand = getattr(section, "other_keys", None)
+    declarations = dict(declared_keys(shorthand)) if shorthand else {}
+    for name, field in section.model_fields.items():
+        declarations[field.alias or name] = _marked(field.annotation, field.metadata)
+    return declarations
+
+
+def declaration_of(annotation: Any) -> Declaration:
+    """Return what an annotation declares. A bare `float`, `int` or `Any` declares nothing."""
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
+    if origin is Annotated:
+        return _marked(arguments[0], arguments[1:])
+    if origin in (Union, UnionType):
+        return _any_of(member for member in arguments if member is not NoneType)
+    form = _form_of(annotation)
+    return UNDECLARED if form is None else Declaration((form,))
+
+
+def _marked(annotation: Any, marks: Sequence[Any]) -> Declaration:
+    is_fixed = any(mark is FIXED for mark in marks)
+    meanings = [mark for mark in marks if isinstance(mark, Kind | WrittenAs)]
+    if not meanings:
+        declaration = declaration_of(annotation)
+    elif isinstance(meanings[-1], Kind):
+        declaration = Declaration((Single(meanings[-1]),))
+    else:
+        declaration = _any_of(meanings[-1].forms)
+    return Declaration(declaration.forms, is_fixed or declaration.is_fixed)
+
+
+def _any_of(annotations: Iterable[Any]) -> Declaration:
+    members = [declaration_of(annotation) for annotation in annotations]
+    if not all(member.forms for member in members):
+        return UNDECLARED  # Or else a number that is a `float | str` would pass for text.
+    forms = tuple(form for member in members for form in member.forms)
+    return Declaration(forms, all(member.is_fixed for member in members))
+
+
+def _form_of(annotation: Any) -> Form | None:
+    if isinstance(annotation, ByType):
+        return annotation
+    if isinstance(annotation, WithKeys):
+        return KeysOf({key: declaration_of(value) for key, value in annotation.annotations.items()})
+    if annotation is bool:
+        return Single(Kind.FLAG)
+    if annotation is str:
+        return Single(Kind.TEXT)
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
+    if origin is Literal:
+        are_words = all(isinstance(choice, str) for choice in arguments)
+        return Single(Kind.TEXT, arguments) if are_words else None
+    if _is_subclass(origin, Mapping) and arguments:
+        return MappingOf(declaration_of(arguments[-1]))
+    if _is_subclass(origin, Sequence | Set) and arguments:
+        return ListOf(_item_of(arguments))
+    if _is_subclass(annotation, BaseModel):
+        return SectionOf(annotation)
+    return None
+
+
+def _item_of(arguments: tuple[Any, ...]) -> Declaration:
+    """Return what the items of a list or a tuple share. A tuple of unlike things is undeclared."""
+    items = {declaration_of(argument) for argument in arguments if argument is not Ellipsis}
+    return items.pop() if len(items) == 1 else UNDECLARED
+
+
+def _is_subclass(annotation: Any, base: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, base)

@@ -1,0 +1,91 @@
+"""What a field can mean, and the marks by which its annotation says so."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, GetCoreSchemaHandler, PlainValidator
+
+
+class Kind(Enum):
+    """What a value means. As a mark in `Annotated`, it holds for all within the value, and the last mark wins."""
+
+    TIME = auto()
+    """A length of time. A distribution's mean, bounds and values are times, whatever it is drawn for."""
+    MOMENT = auto()
+    """A reading of the clock, such as the start of a shift."""
+    RATE = auto()
+    """A number per unit of time."""
+    SQUARED_TIME = auto()
+    """The variance of a time."""
+    LOG_TIME = auto()
+    """The mean of the logarithm of a time."""
+    CHANCE = auto()
+    """A probability or a proportion that stands alone."""
+    SHARE = auto()
+    """A part of a whole. The other parts are the shares in the nearest list or mapping around it."""
+    COUNT = auto()
+    """A whole number."""
+    NUMBER = auto()
+    """A number that does not depend on the unit of time: a shape, a factor, a cost, a distance."""
+    QUANTITY = auto()
+    """A number that may be a time, a rate or neither, since the user gives it its meaning."""
+    EXPRESSION = auto()
+    """A number, or a formula in which times may be written with units."""
+    TEXT = auto()
+    """Words that are kept as they are written: a name, a choice, a filter on a table's rows."""
+    FILE = auto()
+    """The name of a file, relative to the spec."""
+    FLAG = auto()
+    """True or false."""
+    DATA = auto()
+    """Anything at all, which is handed on as it is written."""
+
+    @property
+    def is_number(self) -> bool:
+        """Whether a value of this kind is always a number, once it is read."""
+        return self not in (Kind.EXPRESSION, Kind.TEXT, Kind.FILE, Kind.FLAG, Kind.DATA)
+
+
+FIXED = "not an input"
+_Value = TypeVar("_Value")
+Fixed = Annotated[_Value, FIXED]
+"""Marks what says where, when or which, and so is no input to vary: `Fixed[Time]` for a horizon."""
+
+
+class WrittenAs:
+    """A mark that lists the forms of a value, in place of its annotation. The first form that fits is taken.
+
+    A form is an annotation, a `ByType` or a `WithKeys`.
+    """
+
+    def __init__(self, *forms: Any) -> None:
+        self.forms = forms
+
+
+class ReadBy(WrittenAs):
+    """A mark that has a function validate a value, and lists the forms that the function accepts."""
+
+    def __init__(self, read: Callable[[Any], Any], *forms: Any) -> None:
+        super().__init__(*forms)
+        self.read = read
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        return PlainValidator(self.read).__get_pydantic_core_schema__(source, handler)
+
+
+@dataclass(frozen=True, eq=False)
+class ByType:
+    """The form of a mapping whose `type` names its class. Classes may load only when they are named."""
+
+    noun: str
+    names: Callable[[], Collection[str]]
+    load: Callable[[str], type[BaseModel]]
+
+
+class WithKeys:
+    """The form of a mapping that is known by having these keys: `WithKeys(by_class=dict[Text, Time])`."""
+
+    def __init__(self, **annotations: Any) -> None:
+        self.annotations = annotations
