@@ -1,37 +1,69 @@
-"""Compiling expressions to instructions over registers, of which the first are the state variables."""
+"""Compiling expressions to operations over registers, of which the first are the state variables."""
 
 from collections.abc import Mapping
-from functools import reduce
 
 import numpy as np
 
 from simrun.expressions.syntax import Call, Name, Node, Number
-from simrun.modeling.program_kernel import INSTRUCTION, OPERATIONS
+from simrun.modeling.program_kernel import OPERATION, Operator
+
+OPERATORS = {
+    "neg": Operator.NEGATE,
+    "not": Operator.NOT,
+    "abs": Operator.ABS,
+    "floor": Operator.FLOOR,
+    "ceil": Operator.CEIL,
+    "sqrt": Operator.SQRT,
+    "exp": Operator.EXP,
+    "log": Operator.LOG,
+    "+": Operator.ADD,
+    "-": Operator.SUBTRACT,
+    "*": Operator.MULTIPLY,
+    "/": Operator.DIVIDE,
+    "%": Operator.REMAINDER,
+    "**": Operator.POWER,
+    "min": Operator.MIN,
+    "max": Operator.MAX,
+    "<": Operator.LESS,
+    "<=": Operator.LESS_OR_EQUAL,
+    ">": Operator.GREATER,
+    ">=": Operator.GREATER_OR_EQUAL,
+    "==": Operator.EQUAL,
+    "!=": Operator.NOT_EQUAL,
+    "and": Operator.AND,
+    "or": Operator.OR,
+    "if": Operator.IF,
+}
+"""The operator for each function of a parsed expression."""
 
 
 class Program:
-    """Instructions being put together, and their registers."""
+    """Operations being put together, and their registers."""
 
     def __init__(self, values: Mapping[str, float]) -> None:
-        self.places = {name: index for index, name in enumerate(values)}
+        self.places = {name: register for register, name in enumerate(values)}
+        """The register of each name."""
         self.registers = list(values.values())
-        self._steps: list[tuple[int, ...]] = []
+        """What each register holds at the start."""
+        self._operations: list[tuple[Operator, int, int, int, int]] = []
 
     def __len__(self) -> int:
-        return len(self._steps)
+        return len(self._operations)
 
     def code(self) -> np.ndarray:
-        """The instructions as an array."""
-        return np.array(self._steps, INSTRUCTION)
+        """The operations as an array."""
+        return np.array(self._operations, OPERATION)
 
     def register(self, value: float = 0.0) -> int:
         """A new register with this value."""
         self.registers.append(value)
         return len(self.registers) - 1
 
-    def emit(self, operation: str, *operands: int, into: int | None = None) -> int:
-        into = self.register() if into is None else into
-        self._steps.append((OPERATIONS.index(operation), into, *operands, 0, 0)[:5])
+    def emit(self, operator: Operator, a: int, b: int = 0, c: int = 0, *, into: int | None = None) -> int:
+        """Append an operation on these registers. Returns the register of its result, which is new unless given."""
+        if into is None:
+            into = self.register()
+        self._operations.append((operator, into, a, b, c))
         return into
 
     def compute(self, node: Node) -> int:
@@ -41,15 +73,19 @@ class Program:
         if isinstance(node, Number):
             return self.register(node.value)
         assert isinstance(node, Call)
+        operator = OPERATORS[node.function]
         operands = [self.compute(argument) for argument in node.arguments]
-        if node.function in ("min", "max"):
-            return reduce(lambda a, b: self.emit(node.function, a, b), operands)
-        return self.emit(node.function, *operands)
+        if operator not in (Operator.MIN, Operator.MAX):
+            return self.emit(operator, *operands)
+        extreme = operands[0]
+        for operand in operands[1:]:
+            extreme = self.emit(operator, extreme, operand)
+        return extreme
 
     def assign(self, values: Mapping[str, Node]) -> None:
-        """All at once: each expression sees the state as it was."""
+        """Append what sets these names all at once, so that each expression sees the state as it was."""
         results = {name: self.compute(node) for name, node in values.items()}
-        if len(results) > 1:
-            results = {name: self.emit("copy", place) for name, place in results.items()}
-        for name, place in results.items():
-            self.emit("copy", place, into=self.places[name])
+        if len(results) > 1:  # A result may be the register of a name that is about to be set.
+            results = {name: self.emit(Operator.COPY, register) for name, register in results.items()}
+        for name, register in results.items():
+            self.emit(Operator.COPY, register, into=self.places[name])

@@ -1,48 +1,117 @@
-"""An interpreter for expressions over the state. They compile to data, so a spec never becomes code."""
+"""An interpreter for expressions over registers. They compile to data, so a spec never becomes code."""
+
+from enum import IntEnum, auto
 
 import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.jit.kernels import inlined
 
-OPERATIONS = (
-    *("copy", "+", "-", "<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "*", "/", "neg", "min", "max"),
-    *("if", "abs", "floor", "ceil", "%", "**", "sqrt", "exp", "log"),
-)
-INSTRUCTION = np.dtype([(name, np.uint32) for name in ("operation", "into", "a", "b", "c")])
+
+class Operator(IntEnum):
+    """What one operation makes of its operands a, b and c. True is 1 and false is 0; any operand but 0 is true.
+
+    Nothing depends on the order, and 0 is no operator.
+    """
+
+    # Of a alone.
+    COPY = auto()
+    NEGATE = auto()
+    NOT = auto()
+    ABS = auto()
+    FLOOR = auto()
+    CEIL = auto()
+    SQRT = auto()
+    EXP = auto()
+    LOG = auto()
+
+    # Of a and b, in that order.
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    REMAINDER = auto()
+    POWER = auto()
+    MIN = auto()
+    MAX = auto()
+    LESS = auto()
+    LESS_OR_EQUAL = auto()
+    GREATER = auto()
+    GREATER_OR_EQUAL = auto()
+    EQUAL = auto()
+    NOT_EQUAL = auto()
+    AND = auto()
+    OR = auto()
+
+    IF = auto()
+    """b if a is true, and else c."""
+
+
+OPERATION = np.dtype([(name, np.uint32) for name in ("operator", "into", "a", "b", "c")])
+"""An operator, the register for its result, and the registers of its operands. One that it does not take is 0."""
 
 
 @inlined
-def _common(operation: np.uint32, a: float, b: float) -> float:
-    if operation <= 2:
-        return a if operation == 0 else a + b if operation == 1 else a - b
-    if operation <= 6:
-        return 1.0 * (a < b if operation == 3 else a <= b if operation == 4 else a > b if operation == 5 else a >= b)
-    if operation <= 8:
-        return 1.0 * ((a == b) == (operation == 7))
-    return 1.0 * (a != 0 and b != 0 if operation == 9 else a != 0 or b != 0 if operation == 10 else a == 0)
-
-
-@inlined
-def _rarer(operation: np.uint32, a: float, b: float, c: float) -> float:
-    if operation <= 14:
-        return a * b if operation == 12 else a / b if operation == 13 else -a
-    if operation <= 17:
-        return min(a, b) if operation == 15 else max(a, b) if operation == 16 else b if a != 0 else c
-    if operation <= 20:
-        return abs(a) if operation == 18 else np.floor(a) if operation == 19 else np.ceil(a)
-    if operation <= 22:
-        return a % b if operation == 21 else a**b
-    return np.sqrt(a) if operation == 23 else np.exp(a) if operation == 24 else np.log(a)
-
-
-@inlined
-def execute(code: np.ndarray, start: np.uint32, stop: np.uint32, registers: Floats) -> None:
-    """Carry out a range of instructions."""
+def execute(code: np.ndarray, start: np.uint32, stop: np.uint32, registers: Floats) -> bool:
+    """Carry out a range of operations. Returns False, at once, if one has an unknown operator."""
     for place in range(start, stop):
-        step = code[np.uint64(place)]
-        a, b = registers[step.a], registers[step.b]
-        common = step.operation < 12
-        registers[step.into] = (
-            _common(step.operation, a, b) if common else _rarer(step.operation, a, b, registers[step.c])
-        )
+        operation = code[np.uint64(place)]
+        operator = operation.operator
+        a = registers[operation.a]
+        b = registers[operation.b]
+        if operator == Operator.COPY:
+            result = a
+        elif operator == Operator.NEGATE:
+            result = -a
+        elif operator == Operator.NOT:
+            result = np.float64(a == 0)
+        elif operator == Operator.ABS:
+            result = abs(a)
+        elif operator == Operator.FLOOR:
+            result = np.floor(a)
+        elif operator == Operator.CEIL:
+            result = np.ceil(a)
+        elif operator == Operator.SQRT:
+            result = np.sqrt(a)
+        elif operator == Operator.EXP:
+            result = np.exp(a)
+        elif operator == Operator.LOG:
+            result = np.log(a)
+        elif operator == Operator.ADD:
+            result = a + b
+        elif operator == Operator.SUBTRACT:
+            result = a - b
+        elif operator == Operator.MULTIPLY:
+            result = a * b
+        elif operator == Operator.DIVIDE:
+            result = a / b
+        elif operator == Operator.REMAINDER:
+            result = a % b
+        elif operator == Operator.POWER:
+            result = a**b
+        elif operator == Operator.MIN:
+            result = min(a, b)
+        elif operator == Operator.MAX:
+            result = max(a, b)
+        elif operator == Operator.LESS:
+            result = np.float64(a < b)
+        elif operator == Operator.LESS_OR_EQUAL:
+            result = np.float64(a <= b)
+        elif operator == Operator.GREATER:
+            result = np.float64(a > b)
+        elif operator == Operator.GREATER_OR_EQUAL:
+            result = np.float64(a >= b)
+        elif operator == Operator.EQUAL:
+            result = np.float64(a == b)
+        elif operator == Operator.NOT_EQUAL:
+            result = np.float64(a != b)
+        elif operator == Operator.AND:
+            result = np.float64(a != 0 and b != 0)
+        elif operator == Operator.OR:
+            result = np.float64(a != 0 or b != 0)
+        elif operator == Operator.IF:
+            result = b if a != 0 else registers[operation.c]
+        else:
+            return False
+        registers[operation.into] = result
+    return True

@@ -9,14 +9,31 @@ from simrun.core.arrays import Floats
 from simrun.engine.compiler.code import Code
 from simrun.engine.compiler.columns import Recipe, attribute_field
 from simrun.engine.compiler.tables import Tables
-from simrun.engine.kernel import state_kernel as state
-from simrun.engine.kernel.event_list_kernel import ENTRY, VACANT
-from simrun.engine.kernel.slopes_kernel import SLOPE_FIELDS, SLOPES
+from simrun.engine.kernel.codes import FINALS, LEAVERS, LEVEL_FIELDS, RECORD_FIELDS, TIME_FIELDS
+from simrun.engine.kernel.event_list import ENTRY, VACANT
+from simrun.engine.kernel.instructions import instruction_array
+from simrun.engine.kernel.slopes import SLOPE_FIELDS, SLOPES
+from simrun.engine.kernel.structs import (
+    ALTERNATIVE,
+    ENTITY,
+    ENTITY_TYPE,
+    EXPRESSION,
+    LEVELS,
+    LINE,
+    LOAD,
+    PART,
+    REGION,
+    RESOURCE,
+    STATE,
+    STOCK,
+    WATCH,
+)
+from simrun.engine.kernel.system import System
 from simrun.engine.steps.description import Description
 from simrun.measures.columns import OBSERVATION, TIME, slope_of
 from simrun.modeling.variates import Inputs, as_records
 
-FIRST_TABLE = state.FINALS + 1
+FIRST_TABLE = FINALS + 1
 LAST_SLOPE, NEXT_SLOPE = "@last_slope", "@next_slope"
 _CHANGING = ("state", "resources", "lines", "watches", "dirty", "dirty_watches", "regions")
 _FIRST_ROOM = 256
@@ -29,13 +46,13 @@ class Recording:
         self.recipes, self.is_trace, self.has_slopes = recipes, is_trace, has_slopes
         per_visit = [one for one in recipes.values() if one.column.table not in (TIME, OBSERVATION)]
         places = {one.place: one.column.table for one in per_visit}
-        self.numbers = {place: FIRST_TABLE + k if place else state.LEAVERS for k, place in enumerate(places)}
+        self.numbers = {place: FIRST_TABLE + k if place else LEAVERS for k, place in enumerate(places)}
         self.tables = {table: self.numbers[place] for place, table in places.items()}
         self.fields = {field for one in per_visit for field in one.fields}
         self.finals = [one.fields[0] for one in recipes.values() if one.column.table == OBSERVATION]
         self.levels = [name for one in recipes.values() if one.column.table == TIME for name in one.fields]
         self.levels += [LAST_SLOPE, NEXT_SLOPE] if has_slopes else []
-        self.regions = [0] if is_trace else [*self.tables.values(), *([state.FINALS] if self.finals else ())]
+        self.regions = [0] if is_trace else [*self.tables.values(), *([FINALS] if self.finals else ())]
 
 
 class Assembled:
@@ -43,7 +60,7 @@ class Assembled:
 
     def __init__(
         self,
-        variant: type[state.System],
+        variant: type[System],
         process: Description,
         inputs: Inputs,
         tables: Tables,
@@ -55,8 +72,8 @@ class Assembled:
         program.places |= {LAST_SLOPE: program.register(), NEXT_SLOPE: program.register()}
         slots = [name for name in tables.slots if recording.is_trace or attribute_field(name) in recording.fields]
         extra = map(slope_of, SLOPE_FIELDS) if recording.has_slopes else map(attribute_field, slots)
-        self.fields = {name: k for k, name in enumerate([*state.RECORD_FIELDS, *extra])}
-        self.width = max(len(self.fields), len(state.RECORD_FIELDS) + len(recording.finals)) * bool(recording.regions)
+        self.fields = {name: k for k, name in enumerate([*RECORD_FIELDS, *extra])}
+        self.width = max(len(self.fields), len(RECORD_FIELDS) + len(recording.finals)) * bool(recording.regions)
         self.watched = {name: program.places[name] for name in recording.levels}
         watchers, kept = tables.close(), len(tables.slots)
         settings |= {"horizon_timer": tables.timer(), "boot": code.boot, "divisions": inputs.divisions}
@@ -65,26 +82,26 @@ class Assembled:
         settings |= {"now": program.places["now"], "present": program.places["in_system"]}
         settings |= {"may_deadlock": bool(tables.holdings), "slope": program.places[LAST_SLOPE]}
         settings |= {"records_leavers": "" in recording.numbers or recording.is_trace}
-        settings |= {"records_all": recording.is_trace or not recording.fields <= set(state.TIME_FIELDS)}
+        settings |= {"records_all": recording.is_trace or not recording.fields <= set(TIME_FIELDS)}
         settings |= {"tables_apart": not recording.is_trace, "first_entity": len(tables.timers)}
-        entities = np.zeros(len(tables.timers), state.ENTITY)
+        entities = np.zeros(len(tables.timers), ENTITY)
         entities["pc"] = tables.timers
         self._system = variant(
-            state=as_records(state.STATE, [settings]),
+            state=as_records(STATE, [settings]),
             entities=entities,
             rows=np.zeros((0, code.width)),
             event_list=np.zeros(0, ENTRY),
-            instructions=as_records(state.INSTRUCTION, code.instructions),
-            types=as_records(state.ENTITY_TYPE, code.types),
-            pools=np.zeros(len(tables.resources), state.LEVELS),
-            resources=as_records(state.RESOURCE, tables.resources),
-            lines=as_records(state.LINE, tables.lines),
-            alternatives=as_records(state.ALTERNATIVE, tables.alternatives),
-            parts=as_records(state.PART, tables.parts),
-            stocks=as_records(state.STOCK, tables.stocks),
-            watches=as_records(state.WATCH, tables.watches),
-            expressions=as_records(state.EXPRESSION, tables.expressions),
-            loads=as_records(state.LOAD, tables.loads),
+            instructions=instruction_array(code.instructions),
+            types=as_records(ENTITY_TYPE, code.types),
+            pools=np.zeros(len(tables.resources), LEVELS),
+            resources=as_records(RESOURCE, tables.resources),
+            lines=as_records(LINE, tables.lines),
+            alternatives=as_records(ALTERNATIVE, tables.alternatives),
+            parts=as_records(PART, tables.parts),
+            stocks=as_records(STOCK, tables.stocks),
+            watches=as_records(WATCH, tables.watches),
+            expressions=as_records(EXPRESSION, tables.expressions),
+            loads=as_records(LOAD, tables.loads),
             code=program.code(),
             lists=np.array(tables.lists, np.uint32),
             watchers=np.array(watchers, np.int64),
@@ -94,23 +111,23 @@ class Assembled:
             dirty_watches=np.zeros(len(tables.watches), np.int64),
             recorded=np.array([tables.slots[name] for name in slots], np.uint32),
             finals=np.array([program.places[name] for name in recording.finals], np.int64),
-            regions=np.zeros(max(recording.regions, default=0) + 1, state.REGION),
+            regions=np.zeros(max(recording.regions, default=0) + 1, REGION),
             slopes=np.zeros((0, len(SLOPES) * recording.has_slopes)),
         )
 
-    def fresh(self) -> tuple[Floats, state.System]:
+    def fresh(self) -> tuple[Floats, System]:
         """The registers and the arrays of a new run."""
         system = self._system
         levels = system.initial.copy()
         own = {name: getattr(system, name).copy() for name in _CHANGING}
-        own["pools"] = levels[: len(state.LEVEL_FIELDS) * system.pools.size].view(state.LEVELS)
+        own["pools"] = levels[: len(LEVEL_FIELDS) * system.pools.size].view(LEVELS)
         return levels, with_room(system._replace(**own), system.entities.size + _FIRST_ROOM)
 
 
-def with_room(system: state.System, size: int) -> state.System:
+def with_room(system: System, size: int) -> System:
     """The system with room for this many entities."""
     grown = {
-        "entities": np.zeros(size, state.ENTITY),
+        "entities": np.zeros(size, ENTITY),
         "rows": np.zeros((size, system.rows.shape[1])),
         "slopes": np.zeros((size, system.slopes.shape[1])),
         "event_list": np.zeros(2 << size.bit_length(), ENTRY),

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 from simrun.engine.compiler.emitter import Emitter
 from simrun.engine.compiler.tables import SERVER, Row, Tables
-from simrun.engine.kernel import state_kernel as state
-from simrun.engine.kernel.event_list_kernel import FAILURE, REPAIR
+from simrun.engine.kernel.codes import EntityRole, EventType
+from simrun.engine.kernel.instructions import DelayOp, FailOp, GiveOp, LeaveOp, LoopOp, MendOp, UseOp
 from simrun.engine.steps.description import Description, Request
 from simrun.expressions.syntax import Name, Number, call
 from simrun.modeling.variates import Inputs
@@ -24,24 +24,29 @@ class Code(Emitter):
     def _finish(self, boot: int) -> None:
         """Mark the uses that are simple, now that all who ask for each resource are known."""
         self.boot, tables = boot, self._tables
-        for row in self.instructions:
-            is_bare = row["operation"] == state.USE and not (row.get("priority") or row.get("watch"))
-            if is_bare and tables.is_simple(row["line"]):
-                row |= {"is_simple": True, "slot": tables.lines[row["line"]]["resource"]}
+        for use in self.instructions:
+            if isinstance(use, UseOp) and not (use.priority or use.watch) and tables.is_simple(use.line):
+                use.is_simple = True
+                use.resource = tables.lines[use.line]["resource"]
 
     @contextmanager
     def _hidden(self, label: str) -> Iterator[int]:
         """The code of a new hidden kind of entity."""
         self._label = self._stream = label
-        self.types.append({"entry": self._here, "role": state.HIDDEN, "present": self._tables.program.places["@none"]})
-        with self._within(lambda _: self._emit("leave")):
+        self.types.append(
+            {"entry": self._here, "role": EntityRole.HIDDEN, "present": self._tables.program.places["@none"]}
+        )
+        with self._within(lambda _: self._emit(LeaveOp())):
             yield len(self.types) - 1
 
     def _line_for(self, request: Request, priorities_vary: bool = False) -> Row:
         """The fields of an instruction that asks for this, in a new line."""
         tables = self._tables
         resources = (tables.resources[tables.resource_numbers[name]] for one in request for name in one)
-        return {"line": tables.request_line(request, priorities_vary), "first": any(one["table"] for one in resources)}
+        return {
+            "line": tables.request_line(request, priorities_vary),
+            "records_grants": any(one["table"] for one in resources),
+        }
 
     def _breaking_servers(self) -> dict[str, int]:
         """The type of entity that stands for a server of each resource that breaks down."""
@@ -50,17 +55,18 @@ class Code(Emitter):
     def _breaking_server(self, name: str) -> int:
         faults, fields = self._process.resources[name].breakdowns, {"slot": self._tables.slots[SERVER]}
         assert faults
-        fields["first"] = self._tables.resource_numbers[name]
+        fields["resource"] = self._tables.resource_numbers[name]
         with self._hidden(self._process.stream_of(name, "breakdowns")) as server:
             top = self._here
-            self._emit("delay", event=FAILURE, **self._duration(faults.uptime, "uptime"))
-            self._emit("fail", **fields)
-            request = self._line_for(({faults.needs: 1},)) if faults.needs else {}
-            self._emit(
-                "use" if request else "delay", event=REPAIR, **self._duration(faults.repair, "repair"), **request
-            )
-            self._emit("mend", **fields)
-            self._emit("loop", target=top)
+            self._emit(DelayOp(event=EventType.FAILURE, **self._duration(faults.uptime, "uptime")))
+            self._emit(FailOp(**fields))
+            if faults.needs:
+                request = self._line_for(({faults.needs: 1},))
+                self._emit(UseOp(event=EventType.REPAIR, **self._duration(faults.repair, "repair"), **request))
+            else:
+                self._emit(DelayOp(event=EventType.REPAIR, **self._duration(faults.repair, "repair")))
+            self._emit(MendOp(**fields))
+            self._emit(LoopOp(target=top))
         return server
 
     def _start_servers(self, servers: Mapping[str, int]) -> None:
@@ -69,5 +75,5 @@ class Code(Emitter):
             self._set(SERVER, tables.register(0)[1])
             with self._times(tables.register(self._process.resources[name].most)[1]):
                 self._start(server)
-                self._emit("give", value=tables.expression(Name(SERVER)), slot=tables.slots[SERVER])
+                self._emit(GiveOp(value=tables.expression(Name(SERVER)), slot=tables.slots[SERVER]))
                 self._set(SERVER, tables.expression(call("+", Name(SERVER), Number(1))))

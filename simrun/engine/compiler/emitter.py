@@ -3,13 +3,29 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from simrun.engine.compiler.tables import Row, Tables
-from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.instructions import (
+    CountDownOp,
+    DrawOp,
+    Instruction,
+    JumpOp,
+    LoopOp,
+    MoveOp,
+    QuitOp,
+    SetAttributeOp,
+    SetCountOp,
+    SetVariableOp,
+    StartOp,
+    SwitchOp,
+)
 from simrun.engine.steps.description import Cases, Description, Scaled, Step, Value
 from simrun.expressions.syntax import Node
 from simrun.inputs.distributions.base import Distribution
 from simrun.modeling.variates import Inputs
+
+_Emitted = TypeVar("_Emitted", bound=Instruction)
 
 
 @dataclass
@@ -20,7 +36,7 @@ class _Scope:
     """Emits its end; the argument is whether the entity is leaving."""
     depth: int
     """The first free slot of the notes."""
-    undo: list[tuple[Step, Row]] = field(default_factory=list)
+    undo: list[tuple[Step, Instruction]] = field(default_factory=list)
     """For the steps now open, the instructions that close them."""
 
 
@@ -29,17 +45,17 @@ class Emitter:
 
     def __init__(self, process: Description, inputs: Inputs, tables: Tables) -> None:
         self._process, self._inputs, self._tables = process, inputs, tables
-        self.instructions: list[Row] = []
+        self.instructions: list[Instruction] = []
         self.steps: list[str] = []
         """How a message names the step behind each instruction."""
         self.width = self._first_note = len(tables.slots) + len(tables.holdings)
         self._label = self._stream = ""
         self._scope = _Scope(lambda _: None, 0)
 
-    def _emit(self, operation: str, **fields: object) -> Row:
-        self.instructions.append({"operation": state.OPERATIONS.index(operation), **fields})
+    def _emit(self, instruction: _Emitted) -> _Emitted:
+        self.instructions.append(instruction)
         self.steps.append(self._label)
-        return self.instructions[-1]
+        return instruction
 
     @property
     def _here(self) -> int:
@@ -55,11 +71,11 @@ class Emitter:
         scope.depth -= count
 
     @contextmanager
-    def _closed_by(self, step: Step, operation: str, **fields: object) -> Iterator[None]:
+    def _closed_by(self, step: Step, closing: Instruction) -> Iterator[None]:
         """Emit this after the steps within, and wherever the entity leaves them early."""
-        self._scope.undo.append((step, {"operation": operation, **fields}))
+        self._scope.undo.append((step, closing))
         yield
-        self._emit(**self._scope.undo.pop()[1])
+        self._emit(self._scope.undo.pop()[1])
 
     @contextmanager
     def _within(self, end: Callable[[bool], object]) -> Iterator[None]:
@@ -80,58 +96,58 @@ class Emitter:
 
     def _put(self, value: Value, register: int, stream: str) -> None:
         if isinstance(value, Distribution):
-            self._emit("draw", input=1 + self._inputs.of_distribution(stream, value), slot=register)
+            self._emit(DrawOp(input=self._inputs.of_distribution(stream, value), register=register))
         elif isinstance(value, Scaled):
             self._put(value.distribution, register, stream)
-            self._emit("move", value=self._tables.expression(value.factor, times=register), slot=register)
+            self._emit(MoveOp(value=self._tables.expression(value.factor, times=register), register=register))
         elif isinstance(value, Cases):
             for k in self._switch(self._tables.expression(value.by), len(value.values)):
                 self._put(value.values[k], register, f"{stream}.{k}")
         else:
-            self._emit("move", value=self._tables.expression(value), slot=register)
+            self._emit(MoveOp(value=self._tables.expression(value), register=register))
 
     def _switch(self, expression: int, count: int) -> Iterator[int]:
         """Yields each case's number when its code is due."""
-        switch, starts, jumps = self._emit("switch", value=expression), [], []
+        switch, starts, jumps = self._emit(SwitchOp(value=expression)), [], []
         for k in range(count):
             starts.append(self._here)
             yield k
-            jumps.append(self._emit("jump"))
-        switch["first"], switch["last"] = self._tables.store(starts)
+            jumps.append(self._emit(JumpOp()))
+        switch.targets, switch.targets_end = self._tables.store(starts)
         for jump in jumps:
-            jump["target"] = self._here
+            jump.target = self._here
 
     def _duration(self, value: Value | None, stream: str) -> Row:
         if isinstance(value, Distribution):
-            return {"input": 1 + self._inputs.of_distribution(f"{self._stream}.{stream}", value)}
+            return {"input": self._inputs.of_distribution(f"{self._stream}.{stream}", value)}
         return {"value": self._value(value, stream)}
 
     @contextmanager
     def _times(self, count: int) -> Iterator[None]:
         """Repeat what is emitted within, as often as an expression says."""
         with self._notes(1) as slot:
-            self._emit("set_count", value=count, slot=slot)
-            top, test = self._here, self._emit("count_down", slot=slot)
+            self._emit(SetCountOp(value=count, slot=slot))
+            top, test = self._here, self._emit(CountDownOp(slot=slot))
             yield
-            self._emit("loop", target=top)
-            test["target"] = self._here
+            self._emit(LoopOp(target=top))
+            test.target = self._here
 
-    def _ending(self, operation: str, **fields: object) -> Callable[[bool], None]:
+    def _ending(self, last: Instruction) -> Callable[[bool], None]:
         """The end of a branch or a batch, which tells those behind it if it is leaving."""
 
         def end(is_leaving: bool) -> None:
             if is_leaving:
-                self._emit("quit")
-            self._emit(operation, **fields)
+                self._emit(QuitOp())
+            self._emit(last)
 
         return end
 
     def _start(self, entity_type: int) -> None:
-        self._emit("start", slot=entity_type)
+        self._emit(StartOp(entity_type=entity_type))
 
     def _set(self, name: str, expression: int) -> None:
         register = self._tables.program.places[name]
         if name in self._process.variables:
-            self._emit("set_variable", value=expression, slot=register)
+            self._emit(SetVariableOp(value=expression, register=register))
         else:
-            self._emit("set_attribute", value=expression, slot=self._tables.slots[name], first=register)
+            self._emit(SetAttributeOp(value=expression, slot=self._tables.slots[name], register=register))

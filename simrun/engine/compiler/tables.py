@@ -6,21 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.codes import LEVEL_FIELDS, InterruptRule, Ordering, QueueDiscipline
 from simrun.engine.steps.alarms import time_to_change
 from simrun.engine.steps.description import Description, Request, Resource
 from simrun.expressions.syntax import Call, Name, Node, Number, call, names_in
 from simrun.inputs.lattice import divisions_of
 from simrun.modeling.program import Program
+from simrun.modeling.program_kernel import Operator
 from simrun.modeling.servers import Schedule
 from simrun.modeling.variates import Inputs
 
 Row = dict[str, Any]
 BATCH_SIZE, SERVER = "batch_size", "@server"
-_DISCIPLINES = {"fifo": state.FIFO, "lifo": state.LIFO, "random": state.RANDOM, "processor_sharing": state.SHARING}
-_OUTCOMES = {"<": state.BELOW, "==": state.EQUAL, ">": state.ABOVE, "!=": state.BELOW | state.ABOVE}
-_OUTCOMES |= {"<=": state.BELOW | state.EQUAL, ">=": state.ABOVE | state.EQUAL}
-_RULES = {"never": state.NEVER, "resume": state.RESUME, "restart": state.RESTART}
+_DISCIPLINES = {
+    "fifo": QueueDiscipline.FIFO,
+    "lifo": QueueDiscipline.LIFO,
+    "random": QueueDiscipline.RANDOM,
+    "processor_sharing": QueueDiscipline.SHARING,
+}
+_OUTCOMES = {"<": Ordering.BELOW, "==": Ordering.EQUAL, ">": Ordering.ABOVE, "!=": Ordering.BELOW | Ordering.ABOVE}
+_OUTCOMES |= {"<=": Ordering.BELOW | Ordering.EQUAL, ">=": Ordering.ABOVE | Ordering.EQUAL}
+_RULES = {"never": InterruptRule.NEVER, "resume": InterruptRule.RESUME, "restart": InterruptRule.RESTART}
 
 
 def level_of(resource: str, field: str) -> str:
@@ -32,7 +38,7 @@ def derived_names(process: Description) -> dict[str, Node]:
     """The names that an expression may read beside variables, stocks and attributes, with what each stands for."""
     names: dict[str, Node] = {}
     for name in process.resources:
-        busy, waiting, on_duty, working = (Name(level_of(name, field)) for field in state.LEVEL_FIELDS)
+        busy, waiting, on_duty, working = (Name(level_of(name, field)) for field in LEVEL_FIELDS)
         names |= {f"{name}.in_queue": waiting, f"{name}.busy_servers": busy, f"{name}.on_duty": on_duty}
         names[f"{name}.free_servers"] = call("max", call("-", working, busy), Number(0))
         names[f"{name}.down"] = call("if", call("==", on_duty, working), Number(0), call("-", on_duty, working))
@@ -110,9 +116,11 @@ class Tables:
         self.loads += [
             {"slot": self.slots[name], "register": program.places[name]} for name in names if name in self.slots
         ]
-        result = program.compute(node) if times is None else program.emit("*", program.compute(node), times)
+        result = (
+            program.compute(node) if times is None else program.emit(Operator.MULTIPLY, program.compute(node), times)
+        )
         if isinstance(node, Name) and (node.text in self.slots or node.text == "now"):
-            result = program.emit("copy", result)  # With no code, it would be read without being loaded.
+            result = program.emit(Operator.COPY, result)  # With no code, it would be read without being loaded.
         if isinstance(node, Number) and times is None:
             self._inputs.note_divisions(divisions_of(np.array([node.value])))
         self.expressions.append(row | {"loads_end": len(self.loads), "code_end": len(program), "result": result})
@@ -127,8 +135,12 @@ class Tables:
         is_shared = isinstance(right, Name) and right.text != "now" and right.text not in self.slots
         if not (isinstance(left, Name) and left.text != "now" and (is_shared or isinstance(right, Number))):
             return None
-        fields = {"value": _OUTCOMES[node.function], "first": places[left.text], "last": self.program.compute(right)}
-        return fields | {"slot": self.slots.get(left.text, -1) + 1}
+        fields = {
+            "orderings": _OUTCOMES[node.function],
+            "register": places[left.text],
+            "right_register": self.program.compute(right),
+        }
+        return fields | {"reads_attribute": left.text in self.slots, "slot": self.slots.get(left.text, 0)}
 
     def register(self, value: float = 0.0) -> tuple[int, int]:
         """A new register, and an expression that reads it."""
@@ -176,8 +188,8 @@ class Tables:
     def is_simple(self, number: int) -> bool:
         """Whether a line alone asks for its resource, in turn, and no condition watches that resource."""
         line = self.lines[number]
-        is_watched = line["resource"] * len(state.LEVEL_FIELDS) in self._watchers
-        in_turn = line["discipline"] == state.FIFO and not line["can_preempt"]
+        is_watched = line["resource"] * len(LEVEL_FIELDS) in self._watchers
+        in_turn = line["discipline"] == QueueDiscipline.FIFO and not line["can_preempt"]
         return self.resources[line["resource"]]["hands_on"] and in_turn and not is_watched
 
     def watch(self, condition: Node, gives_up: bool) -> int:
@@ -185,7 +197,7 @@ class Tables:
         node, number = self._expanded(condition), len(self.watches)
         names, wake = names_in(node), time_to_change(node)
         for name in names:
-            register, fields = self.program.places[name], len(state.LEVEL_FIELDS)
+            register, fields = self.program.places[name], len(LEVEL_FIELDS)
             register -= register % fields if register < fields * len(self.resources) else 0
             self._watchers.setdefault(register, []).append(number)
         row = {"head": self.timer(), "condition": self.expression(node), "wake": self.expression(wake) if wake else 0}

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.instructions import Opcode
+from simrun.engine.kernel.system import System
 
 _FIRST_LOOK, _LOOKS = 2**13, 4
 _STEADY_GROWTH, _EVEN_GROWTH, _BEYOND_CHANCE, _MANY = 0.75, 0.85, 6, 200
@@ -22,14 +23,14 @@ class GrowthWatch:
         """`slowest` is the model's longest time scale, and `dispersion` the arrivals' variance over their mean."""
         self._slowest, self._dispersion, self._looks = slowest, dispersion, np.zeros((_LOOKS, 2))
 
-    def growing_at(self, system: state.System, now: float) -> int | None:
+    def growing_at(self, system: System, now: float) -> int | None:
         """The instruction whose queue is longest, if the queues grow."""
         came = float(system.state[0]["entities"])
         if came < max(2 * self._looks[-1, 0], _FIRST_LOOK) or now < self._slowest:
             return None
         entities = system.entities[system.state[0]["first_entity"] : system.state[0]["fresh"]]
         waiting = entities[((entities["line"] > 0) | (entities["watch"] > 0)) & (entities["place"] == 0)]
-        waiting = waiting[system.instructions["operation"][waiting["pc"]] != state.BATCH]
+        waiting = waiting[system.instructions["operation"][waiting["pc"]] != Opcode.BATCH]
         self._looks = np.vstack([self._looks[1:], (came, waiting.size)])
         if not self._looks.all():
             return None

@@ -10,8 +10,8 @@ from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
 from simrun.engine.compiler.assembly import LAST_SLOPE, NEXT_SLOPE, Assembled, with_room
 from simrun.engine.compiler.columns import attribute_field
-from simrun.engine.kernel import state_kernel as state
-from simrun.engine.kernel.run_kernel import run_steps
+from simrun.engine.kernel.codes import FINALS, LEAVERS, RECORD_FIELDS, SPARE_ENTITIES
+from simrun.engine.kernel.run import run_steps
 from simrun.engine.steps.description import MOST_IN_A_REQUEST
 from simrun.inputs.lattice import snapped
 from simrun.inputs.streams import CHUNK, Streams
@@ -63,18 +63,18 @@ class Running(Stepper):
         system, now = self._system, float(self.run[0]["now"])
         self.check(int(self.run[0]["fault"]), now)
         fresh, first = (int(system.state[0][key]) for key in ("fresh", "first_entity"))
-        if fresh + state.SPARE_ENTITIES >= system.entities.size:
+        if fresh + SPARE_ENTITIES >= system.entities.size:
             most = first + self.most_present + len(system.types)
             if fresh > most:
                 raise RunError(self.describe_crowd(now))
-            self._system = with_room(system, min(2 * system.entities.size, most + 2 * state.SPARE_ENTITIES))
+            self._system = with_room(system, min(2 * system.entities.size, most + 2 * SPARE_ENTITIES))
 
     def fill(self, chunk: Chunk, levels: dict[str, Floats], records: Floats) -> None:
         recording, fields, records = self._program.recording, self._program.fields, self.buffers.records
         size, ends = records.shape[1] // max(len(recording.regions), 1), self._system.regions["cursor"]
         self._records = {number: records[:, k * size : ends[number]] for k, number in enumerate(recording.regions)}
         for number, own in self._records.items():
-            if self.divisions and number != state.FINALS:
+            if self.divisions and number != FINALS:
                 self._snap(own)
         if recording.is_trace:
             return
@@ -84,8 +84,8 @@ class Running(Stepper):
             if column.table == TIME:
                 chunk.columns[name] = make(*(levels[field] for field in read))
             elif column.table == OBSERVATION:
-                place = len(state.RECORD_FIELDS) + recording.finals.index(read[0])
-                chunk.columns[name] = self._records[state.FINALS][place]
+                place = len(RECORD_FIELDS) + recording.finals.index(read[0])
+                chunk.columns[name] = self._records[FINALS][place]
             else:
                 own = self._records[recording.tables[column.table]]
                 chunk.columns[name] = make(*(own[fields[field]] for field in read))
@@ -113,7 +113,7 @@ class Running(Stepper):
             observations, records = self.advance(1 if self.terminating else count).observations, self._records[0]
             seen += 0 if self.terminating else max(observations, records.shape[1])
             for record in records[:, records[fields[attribute_field("@number")]] <= count].T.tolist():
-                left, given = left + (record[fields["table"]] == state.LEAVERS), given + 1
+                left, given = left + (record[fields["table"]] == LEAVERS), given + 1
                 yield dict(zip(fields, record, strict=True))
             if observations and self.terminating:
                 break
@@ -130,7 +130,7 @@ class Running(Stepper):
             observations, records = self.advance(1 if self.terminating else CHUNK).observations, self._records[0]
             ends = records[since] + np.nan_to_num(records[sojourn])
             kept = np.hstack([kept, records[: len(fields), (ends >= start) & (records[since] <= stop)]])
-            if (begun := kept[since, kept[table] != state.LEAVERS]).size > most:
+            if (begun := kept[since, kept[table] != LEAVERS]).size > most:
                 stop = float(np.nextafter(np.partition(begun, most)[most], -np.inf))
                 kept, is_cut = kept[:, kept[since] <= stop], True
             seen += max(ends.size, _LEAST_COUNTED)

@@ -7,7 +7,7 @@ from typing import Any
 
 from simrun.engine.compiler.assembly import FIRST_TABLE
 from simrun.engine.compiler.columns import attribute_field
-from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.codes import LEAVERS
 from simrun.engine.running.simulation import Running
 from simrun.inputs.streams import Streams
 from simrun.modeling.depiction import MOST_VISITS, Depiction, Entity, Story, Visit, from_time_zero
@@ -46,13 +46,10 @@ class EngineDepiction(Depiction):
         (records, story), by_entity = running.records_between(start, end, most), dict[int, list[Record]]()
         for record in sorted(records, key=lambda one: one["since"]):
             by_entity.setdefault(number := int(record[attribute_field("@number")]), []).append(record)
-            if record["table"] != state.LEAVERS:
+            if record["table"] != LEAVERS:
                 story.visits.append(_visit(number, boxes[int(record["table"]) - FIRST_TABLE], record))
         for number, own in by_entity.items():
-            entity, leaving = (
-                self.entity(number, own),
-                next((one for one in own if one["table"] == state.LEAVERS), None),
-            )
+            entity, leaving = (self.entity(number, own), next((one for one in own if one["table"] == LEAVERS), None))
             left = leaving["since"] + _or_zero(leaving["sojourn"]) if leaving else None
             ends = (one["since"] + _or_zero(one["sojourn"]) for one in own if one["gave_up"] and one is not leaving)
             if left is not None and any(math.isclose(end, left, rel_tol=1e-12) for end in ends):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.engine.kernel.event_list_kernel import VACANT, record_type, replay, time_of
+from simrun.engine.kernel.event_list import VACANT, record_type, replay, time_of
 from simrun.inputs.lattice_kernel import snap
 from simrun.jit.kernels import event_kernel, inlined, outlined
 from simrun.jit.references import by_reference
@@ -37,7 +37,7 @@ CONTROL = record_type(
     places="started variables fresh stops stops_end culprit counts_events redraws stays_are_means stay_slope root "
     "lasting newly_set",
 )
-NO_EVENT, BAD_SPEED, NO_CLOCK, BAD_CHANCES, BAD_STATE = range(1, 6)
+NO_EVENT, BAD_SPEED, NO_CLOCK, BAD_CHANCES, BAD_STATE, UNKNOWN_OPERATOR = range(1, 7)
 RAN_OUT = -1
 _OFF_THE_LATTICE = 1e-6
 _USUAL_SPEEDS = 60  # Each speed from 1 to 6 divides it.
@@ -66,9 +66,15 @@ def _fail(process: Process, buffers: Buffers, fault: int, event: int) -> None:
 
 
 @inlined
+def _execute(process: Process, buffers: Buffers, start: np.uint32, stop: np.uint32) -> None:
+    if not execute(process.code, start, stop, buffers.levels):
+        _fail(process, buffers, UNKNOWN_OPERATOR, 0)
+
+
+@inlined
 def _set_clock(process: Process, buffers: Buffers, index: np.uint32) -> None:
     event, control, registers = process.events[index], process.control[0], buffers.levels
-    execute(process.code, event.setting, event.choosing, registers)
+    _execute(process, buffers, event.setting, event.choosing)
     case = event.cases
     while case < event.cases_end and registers[process.cases[case].test] == 0:
         case = np.uint32(case + 1)
@@ -107,7 +113,7 @@ def _due_after(control: np.record, event: np.record, wait: float, divisions: flo
 def _recheck(process: Process, buffers: Buffers, index: np.uint32) -> None:
     """A newly enabled event gets a new clock, a disabled one loses its own, and the others run on at their speeds."""
     event, control, divisions = process.events[index], process.control[0], buffers.run[0].divisions
-    execute(process.code, event.survey, event.setting, buffers.levels)
+    _execute(process, buffers, event.survey, event.setting)
     speed, due = buffers.levels[event.speed], np.inf
     if buffers.levels[event.when] == 0:
         if event.due == np.inf and not event.running:
@@ -142,7 +148,7 @@ def _fire(process: Process, buffers: Buffers, index: int) -> np.uint64:
     process.control[0].origin, process.control[0].offset = event.origin, event.offset
     chosen = np.uint64(event.branches)
     if event.branches_end - event.branches > 1:
-        execute(process.code, event.choosing, event.code_end, registers)
+        _execute(process, buffers, event.choosing, event.code_end)
         uniform, total = draw(buffers, event.choice), 0.0
         for branch in range(event.branches, event.branches_end):
             chance = registers[process.branches[branch].chance]
@@ -151,7 +157,7 @@ def _fire(process: Process, buffers: Buffers, index: int) -> np.uint64:
         if not abs(total - 1) <= 1e-9:
             _fail(process, buffers, BAD_CHANCES, index)
     taken = process.branches[chosen]
-    execute(process.code, taken.code, taken.code_end, registers)
+    _execute(process, buffers, taken.code, taken.code_end)
     _stop_clock(process, event)
     for place in range(taken.variables, taken.affected):
         if not abs(registers[process.lists[place]]) < np.inf:
@@ -230,7 +236,7 @@ def run_process(arrays: Process, tables: Buffers, terminating: bool) -> None:
             if control.counts_events:
                 buffers.records[1, new_record(buffers)] = index
         if process.stops.size and control.started:
-            execute(process.code, control.stops, control.stops_end, registers)
+            _execute(process, buffers, control.stops, control.stops_end)
             for place in range(process.stops.size - 1, -1, -1):
                 hit = place if registers[process.stops[place]] != 0 else hit
             if hit >= 0:

@@ -8,7 +8,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
-from simrun.engine.kernel.event_list_kernel import ENTRY
+from simrun.engine.kernel.event_list import ENTRY
 from simrun.expressions.syntax import names_in
 from simrun.inputs.streams import Invertible, Streams
 from simrun.measures.columns import AFRESH, DURATION, STEP, TIME, Chunk, Rows, slope_of
@@ -30,6 +30,7 @@ _FAULTS = {
     clocks.NO_CLOCK: "no case of events.{0}.clock holds, or events.{0}.scale is negative or not finite",
     clocks.BAD_CHANCES: "the probabilities of events.{}.then are negative or do not sum to 1",
     clocks.BAD_STATE: "events.{}.then gave a value that is not finite",
+    clocks.UNKNOWN_OPERATOR: "an expression has an operator that the kernel does not know; this is a bug in simrun",
 }
 
 

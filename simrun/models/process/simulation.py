@@ -9,8 +9,9 @@ from simrun.engine.compiler.assembly import FIRST_TABLE, Assembled, Recording
 from simrun.engine.compiler.columns import attribute_field, recipes_of
 from simrun.engine.compiler.process import Compiler
 from simrun.engine.compiler.tables import Tables
-from simrun.engine.kernel import state_kernel as state
-from simrun.engine.kernel.event_list_kernel import ENTITY_MASK
+from simrun.engine.kernel.codes import LEAVERS
+from simrun.engine.kernel.event_list import ENTITY_MASK
+from simrun.engine.kernel.system import System
 from simrun.engine.running.faults import explain_fault, explain_growth, explain_overload
 from simrun.engine.running.growth import GrowthWatch
 from simrun.engine.running.simulation import Running
@@ -28,9 +29,7 @@ def _assembled(process: Description, wanted: frozenset[str], traced: tuple[Step,
     steps |= {step: FIRST_TABLE + k for k, step in enumerate(traced or ())}
     tables = Tables(process, inputs, {place: number for place, number in numbers.items() if place not in named})
     code, regenerates = Compiler(process, inputs, tables, steps), process.is_memoryless_when_empty
-    return Assembled(
-        state.System, process, inputs, tables, code, recording, regenerates=regenerates and not process.horizon
-    )
+    return Assembled(System, process, inputs, tables, code, recording, regenerates=regenerates and not process.horizon)
 
 
 class RunningProcess(Running):
@@ -73,7 +72,7 @@ def trace_of(process: Description, streams: Streams, count: int) -> list[dict[st
 
 
 def _line(process: Description, steps: tuple[Step, ...], record: Mapping[str, float]) -> dict[str, Any]:
-    step = None if record["table"] == state.LEAVERS else steps[int(record["table"]) - FIRST_TABLE]
+    step = None if record["table"] == LEAVERS else steps[int(record["table"]) - FIRST_TABLE]
     line: dict[str, Any] = {"number": int(record[attribute_field("@number")])}
     line |= {
         "entity": list(process.entities)[int(record["type"])],

@@ -8,7 +8,7 @@ import numpy as np
 from simrun.core.arrays import Floats
 from simrun.engine.compiler.columns import Recipe, server_recipes
 from simrun.engine.compiler.tables import level_of
-from simrun.engine.kernel.state_kernel import ABANDONED, BALKED, LOST, SERVED
+from simrun.engine.kernel.codes import VisitOutcome
 from simrun.measures.columns import CUSTOMER, TIME, Column, count, duration, flag
 from simrun.modeling.arrival_driven import OCCUPANCY_COLUMNS
 from simrun.models.stations.layout import Layout
@@ -20,7 +20,7 @@ def _equals(value: int) -> Callable[[Floats], Floats]:
 
 
 def _if_served(service: Floats, outcome: Floats) -> Floats:
-    return np.where(outcome == SERVED, service, np.nan)
+    return np.where(outcome == VisitOutcome.SERVED, service, np.nan)
 
 
 def _unless_lost(sojourn: Floats, wait: Floats) -> Floats:
@@ -59,15 +59,15 @@ def _per_customer(layout: Layout, station: str | None, can_balk: bool) -> dict[s
     if any(one.capacity or one.balking for one in (stations if station is None else [layout.stations[station]])):
         recipes["sojourn"] = recipes["sojourn"]._replace(fields=("sojourn", "wait"), make=_unless_lost)
     outcomes: dict[str, tuple[Column, Callable[[Floats], Floats]]] = {
-        "served": (flag(table, "Whether service was completed."), _equals(SERVED)),
-        "abandoned": (flag(table, "Whether the customer gave up waiting."), _equals(ABANDONED)),
+        "served": (flag(table, "Whether service was completed."), _equals(VisitOutcome.SERVED)),
+        "abandoned": (flag(table, "Whether the customer gave up waiting."), _equals(VisitOutcome.ABANDONED)),
         "lost": (
             flag(table, "Whether the customer found no room, or balked."),
-            lambda end: (end >= LOST).astype(float),
+            lambda end: (end >= VisitOutcome.LOST).astype(float),
         ),
     }
     if can_balk:
-        outcomes["balked"] = (flag(table, "Whether the customer chose not to join."), _equals(BALKED))
+        outcomes["balked"] = (flag(table, "Whether the customer chose not to join."), _equals(VisitOutcome.BALKED))
     recipes |= {name: Recipe(column, place, ("gave_up",), make) for name, (column, make) in outcomes.items()}
     for index, name in enumerate(layout.declared):
         when = "on leaving" if station is None else "during the visit"

@@ -10,8 +10,28 @@ from typing import Any, NamedTuple
 
 from simrun.engine.compiler.code import Code
 from simrun.engine.compiler.tables import Row, Tables, level_of
-from simrun.engine.kernel import state_kernel as state
-from simrun.engine.kernel.event_list_kernel import FINISH
+from simrun.engine.kernel.codes import EntityRole, VisitOutcome
+from simrun.engine.kernel.instructions import (
+    NO_INPUT,
+    AwaitArrivalOp,
+    BalkOp,
+    BecomeOp,
+    DrawOp,
+    EndBranchOp,
+    EnterRoomOp,
+    ExitRoomOp,
+    FreeOp,
+    JoinOp,
+    JumpingOp,
+    JumpOp,
+    LeaveOp,
+    PickOp,
+    RefuseOp,
+    ShortestOp,
+    SpawnOp,
+    UnlessLeavingOp,
+    UseOp,
+)
 from simrun.inputs.feeds import GapFeed
 from simrun.inputs.streams import Invertible
 from simrun.modeling.customers import of_class
@@ -40,11 +60,13 @@ class StationCompiler(Code):
         super().__init__(description_of(layout), inputs, tables)
         self._layout, self._recorded, self._tangent, self._levels = layout, recorded, tangent, layout.levels()
         self._classes = {name: number for number, name in enumerate(layout.classes)}
-        self._starts, self._jumps = dict[_Stage, int](), list[tuple[Row, _Stage]]()
+        self._starts, self._jumps = dict[_Stage, int](), list[tuple[JumpingOp, _Stage]]()
         self._lines: dict[str, dict[int, Row]] = {name: {} for name in layout.stations}
-        self._uses: list[tuple[str, Row]] = []
+        self._uses: list[tuple[str, UseOp]] = []
         self._patience, self._read_patience = tables.register()
-        self.types = [{"role": state.CIRCULATING if layout.population else state.FOREGROUND} for _ in self._classes]
+        self.types = [
+            {"role": EntityRole.CIRCULATING if layout.population else EntityRole.FOREGROUND} for _ in self._classes
+        ]
         for name in layout.stations:
             self._add_room(name)
         for path, distribution in layout.distributions():  # Even one that nobody reaches can be asked for as a column.
@@ -54,10 +76,10 @@ class StationCompiler(Code):
             following = None if stage in self._starts else stage
             while following:
                 following = self._stage(following)
-            jump["target"] = self._starts[stage]
+            jump.target = self._starts[stage]
         self._skip_jumps()
         for name, use in self._uses:
-            use["priority"] *= len(self._lines[name]) > 1
+            use.priority *= len(self._lines[name]) > 1
         servers = self._breaking_servers()
         with self._hidden("start") as boot:
             self._start_servers(servers)
@@ -85,18 +107,18 @@ class StationCompiler(Code):
         """That of a duration at this stage, if it has one."""
         distribution = of_class(getattr(self._layout.stations[stage.station], key), stage.customer_class)
         path = self._layout.path(stage.station, key, stage.customer_class)
-        return 1 + self._inputs.of_distribution(path, distribution) if distribution else 0
+        return self._inputs.of_distribution(path, distribution) if distribution else NO_INPUT
 
     def _slopes(self, path: str, of_times: bool = False) -> int:
         """The input that gives the slopes of this one's values, on the same uniforms."""
         if self._tangent is None or self._tangent[0] != path:
-            return 0
+            return NO_INPUT
         if "@slopes" not in self._inputs.numbers:
             opener = opener_of(*self._tangent)
             self._inputs.of_feed(
                 "@slopes", (lambda own: GapFeed(opener, own, math.inf, math.inf)) if of_times else opener
             )
-        return 1 + self._inputs.numbers["@slopes"]
+        return self._inputs.numbers["@slopes"]
 
     def _pick(self, chances: Mapping[Any, float], stream: str, always: bool = False) -> Iterator[Any]:
         """Yields each choice when its code is due. That code must not run on into the next."""
@@ -104,44 +126,49 @@ class StationCompiler(Code):
             yield from chances
             return
         tables, starts = self._tables, []
-        choice = self._emit("pick", input=1 + self._inputs.of_distribution(stream), slot=len(tables.numbers))
+        choice = self._emit(PickOp(input=self._inputs.of_distribution(stream), chances=len(tables.numbers)))
         tables.numbers += accumulate(chances.values())
         for one in chances:
             starts.append(self._here)
             yield one
-        choice["first"], choice["last"] = tables.store(starts)
+        choice.targets, choice.targets_end = tables.store(starts)
 
     def _skip_jumps(self) -> None:
         """Let a pick go straight to where its choice would only jump."""
         lists, code = self._tables.lists, self.instructions
-        for choice in (row for row in code if row["operation"] == state.PICK):
-            for place in range(choice["first"], choice["last"]):
-                if code[lists[place]]["operation"] == state.JUMP:
-                    lists[place] = code[lists[place]]["target"]
+        for choice in (row for row in code if isinstance(row, PickOp)):
+            for place in range(choice.targets, choice.targets_end):
+                chosen = code[lists[place]]
+                if isinstance(chosen, JumpOp):
+                    lists[place] = chosen.target
 
-    def _go_to(self, stage: _Stage, operation: str = "jump") -> None:
-        self._jumps.append((self._emit(operation), stage))
+    def _go_to(self, stage: _Stage, operation: type[JumpingOp] = JumpOp) -> None:
+        self._jumps.append((self._emit(operation()), stage))
 
-    def _enter(self, station: str, customer_class: str, **fields: object) -> Row:
+    def _enter(self, station: str, customer_class: str, blocked_at: int = 0) -> EnterRoomOp | None:
         if station not in self._layout.rooms:
-            return {}
-        return self._emit("enter_room", slot=self._number(station), last=self._levels[customer_class], **fields)
+            return None
+        return self._emit(
+            EnterRoomOp(
+                resource=self._number(station), priority_level=self._levels[customer_class], blocked_at=blocked_at
+            )
+        )
 
     def _exit(self, station: str) -> None:
         if station in self._layout.rooms:
-            self._emit("exit_room", slot=self._number(station))
+            self._emit(ExitRoomOp(resource=self._number(station)))
 
     def _end(self, stage: _Stage, is_leaving: bool = False) -> None:
         """A customer leaves; a part ends, and if it gave up or was lost, its whole will leave."""
         if stage.is_part:
-            self._ending("end_branch")(is_leaving)
+            self._ending(EndBranchOp())(is_leaving)
         else:
-            self._emit("leave")
+            self._emit(LeaveOp())
 
     def _starters(self, station: str, customer_class: str, count: int) -> int:
         with self._hidden("initial") as source:
-            fields = {"slot": self._classes[customer_class], "is_step": not self._layout.is_network}
-            self._emit("await_arrival", value=count, last=True, target=self._here + 1, **fields)
+            fields: Row = {"entity_type": self._classes[customer_class], "is_step": not self._layout.is_network}
+            self._emit(AwaitArrivalOp(initial_count=count, target=self._here + 1, **fields))
             self._enter(station, customer_class)
             self._go_to(_Stage(station, customer_class))
         return source
@@ -150,41 +177,50 @@ class StationCompiler(Code):
         layout, inputs, batch = self._layout, self._inputs, self._layout.stations[source.station].batch
         with self._hidden(source.name) as number:
             arrival = self._emit(
-                "await_arrival",
-                input=1 + inputs.of_arrivals(source.name, source.process),
-                size_input=1 + inputs.of_distribution(f"{source.name}.batch", batch) if batch else 0,
-                slope_input=self._slopes(source.name, of_times=True),
-                first=layout.uneven_sources <= {source.name},
-                last=True,
-                is_step=not layout.is_network,
-                slot=self._classes[next(iter(source.shares))],
-                target=self._here + 1,
+                AwaitArrivalOp(
+                    input=inputs.of_arrivals(source.name, source.process),
+                    size_input=inputs.of_distribution(f"{source.name}.batch", batch) if batch else NO_INPUT,
+                    slope_input=self._slopes(source.name, of_times=True),
+                    renews=layout.uneven_sources <= {source.name},
+                    is_step=not layout.is_network,
+                    entity_type=self._classes[next(iter(source.shares))],
+                    target=self._here + 1,
+                )
             )
             for customer_class in self._pick(source.shares, f"{source.name}.class"):
-                if self._classes[customer_class] != arrival["slot"]:
-                    self._emit("become", slot=self._classes[customer_class])
+                if self._classes[customer_class] != arrival.entity_type:
+                    self._emit(BecomeOp(entity_type=self._classes[customer_class]))
                 self._door(_Stage(source.station, customer_class))
-        if self.instructions[arrival["target"]]["operation"] == state.JUMP:
+        if isinstance(self.instructions[arrival.target], JumpOp):
             self._jumps.append((arrival, self._jumps[-1][1]))
         return number
 
     def _door(self, stage: _Stage) -> None:
         """One who is turned away still draws the durations, which keeps later customers in step across scenarios."""
-        name, station, numbers, balk = stage.station, self._layout.stations[stage.station], self._tables.numbers, {}
-        if station.balking:
-            stream = 1 + self._inputs.of_distribution(self._layout.path(name, "balking"))
-            balk = self._emit("balk", slot=self._number(name), input=stream, first=len(numbers))
-            numbers += station.balking
-            balk["last"] = len(numbers)
+        name = stage.station
+        balking = self._layout.stations[name].balking
+        balk = None
+        if balking:
+            stream = self._inputs.of_distribution(self._layout.path(name, "balking"))
+            start = len(self._tables.numbers)
+            self._tables.numbers += balking
+            balk = BalkOp(resource=self._number(name), input=stream, chances=start, chances_end=start + len(balking))
+            self._emit(balk)
         enter = self._enter(name, stage.customer_class)
         self._go_to(stage)
-        for test, key, outcome in ((balk, "target", state.BALKED), (enter, "otherwise", state.LOST)):
-            if test:
-                test[key] = self._here
-                for source in filter(None, (self._input(stage, "service"), self._input(stage, "patience"))):
-                    self._emit("draw", input=source, slot=self._patience)
-                self._emit("refuse", first=outcome, last=True, table=self._table(name))
-                self._emit("leave")
+        if balk:
+            balk.target = self._here
+            self._turn_away(stage, VisitOutcome.BALKED)
+        if enter:
+            enter.otherwise = self._here
+            self._turn_away(stage, VisitOutcome.LOST)
+
+    def _turn_away(self, stage: _Stage, outcome: VisitOutcome) -> None:
+        for source in (self._input(stage, "service"), self._input(stage, "patience")):
+            if source != NO_INPUT:
+                self._emit(DrawOp(input=source, register=self._patience))
+        self._emit(RefuseOp(outcome=outcome, is_at_door=True, table=self._table(stage.station)))
+        self._emit(LeaveOp())
 
     def _stage(self, stage: _Stage) -> _Stage | None:
         """Emit a visit and all that may follow it. Returns the stage whose code must come next, if any."""
@@ -195,36 +231,37 @@ class StationCompiler(Code):
         changes = layout.changes(name, customer_class)
         ahead = (one for new in changes for one in destinations(layout.routing(name, new)))
         keeps = any(one not in (None, name) and layout.stations[one].capacity for one in ahead)
-        if patience := self._input(stage, "patience"):
-            self._emit("draw", input=patience, slot=self._patience)
+        patience = self._input(stage, "patience")
+        if patience != NO_INPUT:
+            self._emit(DrawOp(input=patience, register=self._patience))
         use = self._emit(
-            "use",
-            input=self._input(stage, "service"),
-            slope_input=self._slopes(layout.path(name, "service", customer_class)),
-            patience=self._read_patience if patience else 0,
-            table=self._table(name),
-            event=FINISH,
-            keeps=keeps,
-            is_step=layout.is_network,
-            **lines[level],
+            UseOp(
+                input=self._input(stage, "service"),
+                slope_input=self._slopes(layout.path(name, "service", customer_class)),
+                patience=self._read_patience if patience != NO_INPUT else 0,
+                table=self._table(name),
+                keeps_server=keeps,
+                is_step=layout.is_network,
+                **lines[level],
+            )
         )
         self._uses.append((name, use))
         stream = layout.path(name, f"class_change.{customer_class}")
         for new in self._pick(changes, stream, always=list(changes) != [customer_class]):
             self._route(stage, new, keeps)
-        if patience:
-            use["otherwise"] = self._here
+        if patience != NO_INPUT:
+            use.otherwise = self._here
             self._exit(name)
             self._end(stage, is_leaving=True)
         if layout.stations[name].when_full == "displace":
-            use["target"] = self._here
-            self._emit("refuse", first=state.LOST, table=self._table(name))
+            use.if_displaced = self._here
+            self._emit(RefuseOp(outcome=VisitOutcome.LOST, table=self._table(name)))
             self._end(stage, is_leaving=True)
         return self._run_on(use)
 
-    def _run_on(self, use: Row) -> _Stage | None:
+    def _run_on(self, use: UseOp) -> _Stage | None:
         """If a use is followed by just a jump to code that is yet to come, put that code in the jump's place."""
-        is_followed_by_jump = self.instructions[-2] is use and self.instructions[-1]["operation"] == state.JUMP
+        is_followed_by_jump = self.instructions[-2] is use and isinstance(self.instructions[-1], JumpOp)
         if not is_followed_by_jump or self._jumps[-1][1] in self._starts:
             return None
         del self.instructions[-1], self.steps[-1]
@@ -238,12 +275,12 @@ class StationCompiler(Code):
             self._fork(stage._replace(customer_class=new_class), routing)
         elif isinstance(routing, ShortestQueue):
             names, starts = list(dict.fromkeys(routing.stations)), []
-            choice = self._emit("shortest", input=1 + self._inputs.of_distribution(stream))
+            choice = self._emit(ShortestOp(input=self._inputs.of_distribution(stream)))
             for name in names:
                 starts.append(self._here)
                 self._move(stage, new_class, keeps, name)
-            choice["first"], choice["last"] = tables.store(map(self._number, names))
-            tables.store(starts)
+            choice.resources, _ = tables.store(map(self._number, names))
+            choice.targets, choice.targets_end = tables.store(starts)
         else:
             for name in self._pick(routing, stream):
                 self._move(stage, new_class, keeps, name)
@@ -252,7 +289,7 @@ class StationCompiler(Code):
         """A place is taken ahead before the one here is given up."""
         ahead = None if stage.is_part and ahead == stage.join else ahead
         if ahead is not None and ahead != stage.station:
-            self._enter(ahead, new_class, first=self._number(stage.station))
+            self._enter(ahead, new_class, blocked_at=self._number(stage.station))
         self._vacate(stage, new_class, keeps, stays=ahead == stage.station)
         if ahead is None:
             self._end(stage)
@@ -261,20 +298,20 @@ class StationCompiler(Code):
 
     def _vacate(self, stage: _Stage, new_class: str, keeps: bool, stays: bool) -> None:
         if keeps:
-            self._emit("free", slot=self._number(stage.station), table=self._table(stage.station))
+            self._emit(FreeOp(resource=self._number(stage.station), table=self._table(stage.station)))
         if new_class != stage.customer_class:
-            self._emit("become", slot=self._classes[new_class])
+            self._emit(BecomeOp(entity_type=self._classes[new_class]))
         if not stays:
             self._exit(stage.station)
 
     def _fork(self, stage: _Stage, fork: Fork) -> None:
         for name in fork.stations:
             self._enter(name, stage.customer_class)
-            self._go_to(_Stage(name, stage.customer_class, True, fork.join), "spawn")
-        self._emit("join")
-        test = self._emit("unless_leaving")
+            self._go_to(_Stage(name, stage.customer_class, True, fork.join), SpawnOp)
+        self._emit(JoinOp())
+        test = self._emit(UnlessLeavingOp())
         self._end(stage, is_leaving=True)
-        test["target"] = self._here
+        test.target = self._here
         if fork.join is None or (stage.is_part and fork.join == stage.join):
             self._end(stage)
         else:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from simrun.engine.compiler.assembly import FIRST_TABLE
-from simrun.engine.kernel import state_kernel as state
+from simrun.engine.kernel.codes import LEAVERS
 from simrun.engine.running.simulation import Running
 from simrun.engine.running.story import EngineDepiction, Record
 from simrun.expressions.syntax import quoted
@@ -93,7 +93,7 @@ class StationsDepiction(EngineDepiction):
         ]
 
     def entity(self, number: int, records: list[Record]) -> Entity:
-        first = next((one for one in records if one["table"] != state.LEAVERS), records[0])
+        first = next((one for one in records if one["table"] != LEAVERS), records[0])
         kind, station = (
             self._layout.classes[int(first["type"])],
             list(self._layout.stations)[max(int(first["table"]) - FIRST_TABLE, 0)],

@@ -11,8 +11,10 @@ from simrun.core.errors import RunError
 from simrun.engine.compiler.assembly import FIRST_TABLE, Assembled, Recording
 from simrun.engine.compiler.columns import attribute_field
 from simrun.engine.compiler.tables import Tables
-from simrun.engine.kernel import state_kernel as state
-from simrun.engine.kernel.event_list_kernel import VACANT
+from simrun.engine.kernel.codes import LEAVERS, VisitOutcome
+from simrun.engine.kernel.event_list import VACANT
+from simrun.engine.kernel.instructions import UseOp
+from simrun.engine.kernel.system import PlainSystem, SystemWithoutWaits, SystemWithSlopes
 from simrun.engine.running.simulation import Running
 from simrun.inputs.streams import Streams
 from simrun.modeling.variates import Inputs
@@ -31,10 +33,10 @@ def _assemble(layout: Layout, wanted: Set[str], tangent: Tangent | None = None, 
     tables = Tables(process, inputs := Inputs(layout.horizon, layout.measure_from), {})
     code = StationCompiler(layout, inputs, tables, traced if is_trace else recording.numbers, tangent)
     steady = all(one.has_steady_servers and one.loses_nobody for one in layout.stations.values()) and not layout.rooms
-    is_plain = steady and all(row.get("is_simple") for row in code.instructions if row["operation"] == state.USE)
+    is_plain = steady and all(use.is_simple for use in code.instructions if isinstance(use, UseOp))
     if tangent and not is_plain:
         raise RunError("path derivatives need stations that serve everyone in turn")
-    variant = state.SystemWithSlopes if tangent else state.PlainSystem if is_plain else state.SystemWithoutWaits
+    variant = SystemWithSlopes if tangent else PlainSystem if is_plain else SystemWithoutWaits
     return Assembled(variant, process, inputs, tables, code, recording, counts_arrivals=not layout.is_network)
 
 
@@ -119,7 +121,7 @@ class RunningStations(Running):
         doors = {index: self._members(system.resources[index]["door"]) for index in knot}
         knot = {index for index in knot if doors[index]}
         while knot:
-            waiting = [system.instructions[entity["pc"]]["first"] for index in knot for entity in doors[index]]
+            waiting = [system.instructions[entity["pc"]]["blocked_at"] for index in knot for entity in doors[index]]
             if not (freed := {index for index in knot if waiting.count(index) < blocked[index]}):
                 break
             knot -= freed
@@ -129,7 +131,7 @@ class RunningStations(Running):
 def trace_of(layout: Layout, streams: Streams, customers: int) -> list[dict[str, Any]]:
     """One line for each visit of the first customers, in order of arrival."""
     records = RunningStations(layout, streams, set(), is_trace=True).traced(customers)
-    lines = [_line(layout, record) for record in records if record["table"] != state.LEAVERS]
+    lines = [_line(layout, record) for record in records if record["table"] != LEAVERS]
     return sorted(lines, key=lambda line: (line["customer"], line["arrival_time"]))
 
 
@@ -140,7 +142,7 @@ def _line(layout: Layout, record: Mapping[str, float]) -> dict[str, Any]:
         "class": layout.classes[int(record["type"])],
         "arrival_time": record["since"],
         "wait": record["wait"],
-        "service": record["duration"] if record["gave_up"] == state.SERVED else math.nan,
-        "departure": record["since"] + record["sojourn"] if record["gave_up"] < state.LOST else math.nan,
+        "service": record["duration"] if record["gave_up"] == VisitOutcome.SERVED else math.nan,
+        "departure": record["since"] + record["sojourn"] if record["gave_up"] < VisitOutcome.LOST else math.nan,
         "outcome": _OUTCOMES[int(record["gave_up"])],
     }

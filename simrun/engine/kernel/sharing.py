@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simrun.engine.kernel.event_list_kernel import SHARED_FINISH
-from simrun.engine.kernel.lines_kernel import first_in, join_line, quit_line
-from simrun.engine.kernel.state_kernel import System, cancel, schedule, touch_resource
+from simrun.engine.kernel.codes import EventType
+from simrun.engine.kernel.lines import first_in, join_line, quit_line
+from simrun.engine.kernel.system import System, cancel, schedule, touch_resource
 from simrun.jit.kernels import inlined, outlined
 
 
@@ -29,7 +29,7 @@ def reshare(system: System, index: np.uint32, now: float) -> None:
     touch_resource(system, index)
     if pool.busy:
         left = max(system.entities[first_in(system, line)].priority - resource.virtual, 0.0)
-        schedule(system, line.head, now + left * resource.sharers / pool.busy, SHARED_FINISH)
+        schedule(system, line.head, now + left * resource.sharers / pool.busy, EventType.SHARED_FINISH)
     else:
         cancel(system, line.head)
 

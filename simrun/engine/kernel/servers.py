@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from simrun.engine.kernel.event_list_kernel import SHIFT
-from simrun.engine.kernel.resources_kernel import mark_dirty
-from simrun.engine.kernel.sharing_kernel import reshare
-from simrun.engine.kernel.state_kernel import DEADLOCK, NONE, SHARING, System, fail, schedule, touch_resource
-from simrun.engine.kernel.turns_kernel import interrupt, weakest_user
+from simrun.engine.kernel.codes import EventType, Fault, QueueDiscipline
+from simrun.engine.kernel.resources import mark_dirty
+from simrun.engine.kernel.sharing import reshare
+from simrun.engine.kernel.system import NONE, System, fail, schedule, touch_resource
+from simrun.engine.kernel.turns import interrupt, weakest_user
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 
@@ -14,7 +14,7 @@ from simrun.modeling.buffers_kernel import Buffers
 @inlined
 def _set_working(system: System, index: np.uint32, working: float, now: float) -> None:
     system.pools[index].working = working
-    if system.resources[index].discipline == SHARING:
+    if system.resources[index].discipline == QueueDiscipline.SHARING:
         reshare(system, index, now)
     touch_resource(system, index)
     mark_dirty(system, index)
@@ -31,7 +31,7 @@ def change_shift(system: System, buffers: Buffers, index: np.uint32) -> None:
     _set_working(system, index, working, run.now)
     resource.shift += 1
     if resource.shift * resource.period < run.horizon * (1 - 1e-12):
-        schedule(system, resource.timer, resource.shift * resource.period, SHIFT)
+        schedule(system, resource.timer, resource.shift * resource.period, EventType.SHIFT)
 
 
 @outlined
@@ -90,4 +90,4 @@ def check_for_deadlock(system: System, buffers: Buffers) -> None:
                 _count_holdings(system, entity.owner, 1)
     for number in range(first, stop):
         if entities[number].is_stuck:
-            fail(system, buffers, DEADLOCK, np.uint32(number), 0.0)
+            fail(system, buffers, Fault.DEADLOCK, np.uint32(number), 0.0)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from simrun.engine.kernel.event_list_kernel import time_of
-from simrun.engine.kernel.lines_kernel import first_in, goes_before, join_line
-from simrun.engine.kernel.resources_kernel import admit, count_in_queue, free_alternative, occupy_parts, unlist
-from simrun.engine.kernel.state_kernel import NONE, RANDOM, RESTART, SHARING, System, cancel
+from simrun.engine.kernel.codes import InterruptRule, QueueDiscipline
+from simrun.engine.kernel.event_list import time_of
+from simrun.engine.kernel.lines import first_in, goes_before, join_line
+from simrun.engine.kernel.resources import admit, count_in_queue, free_alternative, occupy_parts, unlist
+from simrun.engine.kernel.system import NONE, System, cancel
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 
@@ -48,7 +49,7 @@ def interrupt(system: System, number: np.uint32, rule: int, now: float) -> None:
     """Send an entity in service back to the head of its line."""
     entity, state = system.entities[number], system.state[0]
     line = system.instructions[entity.pc].line
-    entity.left = entity.duration if rule == RESTART else time_of(system.event_list[entity.place]) - now
+    entity.left = entity.duration if rule == InterruptRule.RESTART else time_of(system.event_list[entity.place]) - now
     cancel(system, number)
     unlist(system, system.lines[line], number)
     state.orders += 1
@@ -111,7 +112,7 @@ def _drawn_turn(system: System, buffers: Buffers, resource: np.record, best: np.
 @inlined
 def _is_settled(system: System, index: np.uint32) -> bool:
     resource, pool = system.resources[index], system.pools[index]
-    return pool.busy >= pool.working and not resource.preempt and resource.discipline != SHARING
+    return pool.busy >= pool.working and not resource.preempt and resource.discipline != QueueDiscipline.SHARING
 
 
 @inlined
@@ -143,7 +144,7 @@ def settle(system: System, buffers: Buffers) -> None:
     resource = system.resources[system.dirty[at]]
     if by_force:
         _make_way(system, best_alternative, entities[best].priority, buffers.run[0].now)
-    if resource.discipline == RANDOM and np.isnan(entities[best].wait):
+    if resource.discipline == QueueDiscipline.RANDOM and np.isnan(entities[best].wait):
         line_number, best = entities[best].line, _drawn_turn(system, buffers, resource, best)
         if entities[best].line != line_number:
             best_alternative = free_alternative(system, system.lines[entities[best].line])

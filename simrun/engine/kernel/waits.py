@@ -2,18 +2,13 @@
 
 import numpy as np
 
-from simrun.engine.kernel.event_list_kernel import FINISH
-from simrun.engine.kernel.lines_kernel import first_in, join_line, quit_line
-from simrun.engine.kernel.patience_kernel import begin_asking, end_wait, limit_wait, set_alarm
-from simrun.engine.kernel.records_kernel import write_record
-from simrun.engine.kernel.resources_kernel import count_in_queue, release_all
-from simrun.engine.kernel.state_kernel import (
-    BAD_AMOUNT,
-    BAD_COUNT,
-    BAD_DURATION,
-    BATCH,
-    PUT,
-    TAKE,
+from simrun.engine.kernel.codes import EventType, Fault
+from simrun.engine.kernel.instructions import Opcode
+from simrun.engine.kernel.lines import first_in, join_line, quit_line
+from simrun.engine.kernel.patience import begin_asking, end_wait, limit_wait, set_alarm
+from simrun.engine.kernel.records import write_record
+from simrun.engine.kernel.resources import count_in_queue, release_all
+from simrun.engine.kernel.system import (
     System,
     cancel,
     computed,
@@ -71,13 +66,13 @@ def _serve_stock(system: System, buffers: Buffers, stock: np.record) -> None:
 @outlined
 def use_stock(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> bool:
     """Take from a stock or put into it, or wait to. Returns whether the entity can go on at once."""
-    entity, stock = system.entities[number], system.stocks[instruction.slot]
+    entity, stock = system.entities[number], system.stocks[instruction.stock]
     amount = value_of(system, buffers, instruction.value, number)
     if not (0 <= amount <= stock.capacity * (1 + _ROUNDING) and amount < np.inf):
-        fail(system, buffers, BAD_AMOUNT, number, amount)
+        fail(system, buffers, Fault.BAD_AMOUNT, number, amount)
         return False
     begin_asking(system, buffers, number, instruction)
-    entity.left = -amount if instruction.operation == TAKE else amount
+    entity.left = -amount if instruction.operation == Opcode.TAKE else amount
     join_line(system, instruction.line, number)
     is_first = first_in(system, system.lines[instruction.line]) == number
     if not (is_first and _move_stock(system, buffers, stock, entity.left)):
@@ -97,7 +92,7 @@ def _time_batch(system: System, line: np.record) -> None:
     while number != line.head:
         due, number = min(due, system.entities[number].due), system.entities[number].next
     if due < np.inf:
-        schedule(system, line.head, due, FINISH)
+        schedule(system, line.head, due, EventType.FINISH)
     else:
         cancel(system, line.head)
 
@@ -132,9 +127,9 @@ def join_batch(system: System, buffers: Buffers, number: np.uint32, instruction:
     line, size = system.lines[instruction.line], value_of(system, buffers, instruction.value, number)
     within = value_of(system, buffers, instruction.within, number) if instruction.within else np.inf
     if not (1 <= size < 2.0**31 and size == np.floor(size)):
-        fail(system, buffers, BAD_COUNT, number, size)
+        fail(system, buffers, Fault.BAD_COUNT, number, size)
     elif not within >= 0:
-        fail(system, buffers, BAD_DURATION, number, within)
+        fail(system, buffers, Fault.BAD_DURATION, number, within)
     else:
         begin_asking(system, buffers, number, instruction)
         system.entities[number].due = buffers.run[0].now + within
@@ -156,7 +151,7 @@ def end_batch(system: System, number: np.uint32, instruction: np.record) -> None
         following = member.next
         member.waited += leader.waited
         member.gave_up, member.leaving = member.gave_up | leader.gave_up, leader.leaving
-        for place in range(instruction.first, instruction.last):
+        for place in range(instruction.slots, instruction.slots_end):
             system.rows[member.owner, system.lists[place]] = system.rows[number, system.lists[place]]
         make_ready(system, own)
     release_all(system, number)
@@ -183,9 +178,9 @@ def give_up(system: System, buffers: Buffers, number: np.uint32) -> None:
     make_ready(system, number)
     if not system.has_waits:
         return
-    if instruction.operation == TAKE or instruction.operation == PUT:
-        _serve_stock(system, buffers, system.stocks[instruction.slot])
-    elif instruction.operation == BATCH:
+    if instruction.operation == Opcode.TAKE or instruction.operation == Opcode.PUT:
+        _serve_stock(system, buffers, system.stocks[instruction.stock])
+    elif instruction.operation == Opcode.BATCH:
         _time_batch(system, line)
 
 

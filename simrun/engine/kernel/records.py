@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from simrun.engine.kernel.slopes_kernel import record_slopes
-from simrun.engine.kernel.state_kernel import ARRIVAL_TIME, FOREGROUND, RECORD_FIELDS, Code, System
+from simrun.engine.kernel.codes import ARRIVAL_TIME, RECORD_FIELDS, EntityRole
+from simrun.engine.kernel.slopes import record_slopes
+from simrun.engine.kernel.system import Code, System
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 
@@ -29,10 +30,10 @@ def write_record_quickly(
     """Write down a visit that ends now, unless the entity came before measuring began."""
     entity, run, records = system.entities[number], buffers.run[0], buffers.records
     if run.measure_from:
-        leaves = system.types[entity.type].role == FOREGROUND
+        leaves = system.types[entity.type].role == EntityRole.FOREGROUND
         if (system.rows[entity.owner, ARRIVAL_TIME] if leaves else since) < run.measure_from:
             return
-    if system.has_waits and since >= run.horizon and system.types[entity.type].role != FOREGROUND:
+    if system.has_waits and since >= run.horizon and system.types[entity.type].role != EntityRole.FOREGROUND:
         return
     row = new_row(system, buffers, table)
     records[1, row], records[2, row], records[3, row] = since, wait, run.now - since

@@ -6,24 +6,14 @@ same, so only the first of each step's line need be looked at.
 
 import numpy as np
 
-from simrun.engine.kernel.event_list_kernel import link_last, unlink
-from simrun.engine.kernel.lines_kernel import first_in, join_line, leave_line
-from simrun.engine.kernel.patience_kernel import begin_asking, end_wait, limit_request
-from simrun.engine.kernel.records_kernel import write_record
-from simrun.engine.kernel.sharing_kernel import start_sharing
-from simrun.engine.kernel.state_kernel import (
-    LIFO,
-    NONE,
-    NOT_HELD,
-    SHARING,
-    USE,
-    System,
-    cancel,
-    fail,
-    make_ready,
-    schedule_quickly,
-    touch_resource,
-)
+from simrun.engine.kernel.codes import Fault, QueueDiscipline
+from simrun.engine.kernel.event_list import link_last, unlink
+from simrun.engine.kernel.instructions import Opcode
+from simrun.engine.kernel.lines import first_in, join_line, leave_line
+from simrun.engine.kernel.patience import begin_asking, end_wait, limit_request
+from simrun.engine.kernel.records import write_record
+from simrun.engine.kernel.sharing import start_sharing
+from simrun.engine.kernel.system import NONE, System, cancel, fail, make_ready, schedule_quickly, touch_resource
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 
@@ -52,7 +42,7 @@ def count_in_queue(system: System, line: np.record, change: int) -> None:
 
 @inlined
 def _first_that_fits(system: System, line: np.record) -> np.uint32:
-    if line.discipline == SHARING:
+    if line.discipline == QueueDiscipline.SHARING:
         return line.alternatives if system.pools[line.resource].working > 0 else NONE
     for number in range(line.alternatives, line.alternatives_end):
         alternative, fits = system.alternatives[number], True
@@ -147,13 +137,13 @@ def _grant(system: System, buffers: Buffers, number: np.uint32, instruction: np.
     entity.alternative = alternative
     if np.isnan(entity.wait):
         end_wait(system, buffers, number)
-        if instruction.first:
+        if instruction.records_grants:
             _record_grant(system, buffers, number)
-    if line.discipline == SHARING:
+    if line.discipline == QueueDiscipline.SHARING:
         start_sharing(system, line.resource, number, now)
         return False
     _occupy(system, line, alternative, 1.0)
-    if system.has_waits and instruction.operation != USE:
+    if system.has_waits and instruction.operation != Opcode.USE:
         _keep(system, number)
         return True
     schedule_quickly(system, number, now + entity.left, instruction.event)
@@ -170,7 +160,7 @@ def ask(system: System, buffers: Buffers, number: np.uint32, instruction: np.rec
     alternative = free_alternative(system, line)
     if alternative:
         return _grant(system, buffers, number, instruction, alternative)
-    if line.discipline == LIFO:
+    if line.discipline == QueueDiscipline.LIFO:
         system.entities[number].order *= -1
     join_line(system, instruction.line, number)
     count_in_queue(system, line, 1)
@@ -228,7 +218,7 @@ def end_hold(system: System, owner: np.uint32, number: np.uint32) -> None:
 def release(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> None:
     """Let go of the first of the step's alternatives that the entity holds."""
     owner = system.entities[number].owner
-    for choice in range(instruction.first, instruction.last):
+    for choice in range(instruction.alternatives, instruction.alternatives_end):
         alternative, is_held = system.alternatives[choice], True
         for place in range(alternative.parts, alternative.parts_end):
             part = system.parts[place]
@@ -236,7 +226,7 @@ def release(system: System, buffers: Buffers, number: np.uint32, instruction: np
         if is_held:
             end_hold(system, owner, np.uint32(choice))
             return
-    fail(system, buffers, NOT_HELD, number, 0.0)
+    fail(system, buffers, Fault.NOT_HELD, number, 0.0)
 
 
 @outlined

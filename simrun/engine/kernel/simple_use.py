@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from simrun.engine.kernel.event_list_kernel import link_last
-from simrun.engine.kernel.patience_kernel import limit_request
-from simrun.engine.kernel.records_kernel import write_record_quickly
-from simrun.engine.kernel.resources_kernel import list_as_served, unlist
-from simrun.engine.kernel.slopes_kernel import note_asking, note_start
-from simrun.engine.kernel.state_kernel import NONE, System, schedule_quickly
+from simrun.engine.kernel.event_list import link_last
+from simrun.engine.kernel.patience import limit_request
+from simrun.engine.kernel.records import write_record_quickly
+from simrun.engine.kernel.resources import list_as_served, unlist
+from simrun.engine.kernel.slopes import note_asking, note_start
+from simrun.engine.kernel.system import NONE, System, schedule_quickly
 from simrun.jit.kernels import either, inlined
 from simrun.modeling.buffers_kernel import Buffers
 
@@ -28,9 +28,9 @@ def _serve(system: System, buffers: Buffers, number: np.uint32, instruction: np.
 def _note_wait(system: System, buffers: Buffers, number: np.uint32, instruction: np.record, wait: float) -> None:
     entity = system.entities[number]
     entity.wait = wait
-    if system.has_waits and instruction.first:
+    if system.has_waits and instruction.records_grants:
         write_record_quickly(
-            system, buffers, system.resources[instruction.slot].table, number, NONE, entity.asked, wait
+            system, buffers, system.resources[instruction.resource].table, number, NONE, entity.asked, wait
         )
 
 
@@ -63,7 +63,7 @@ def begin_simple_use(
     system: System, buffers: Buffers, number: np.uint32, instruction: np.record, duration: float
 ) -> None:
     """Take a server if one is free, or else join the end of the line."""
-    entity, pool = system.entities[number], system.pools[instruction.slot]
+    entity, pool = system.entities[number], system.pools[instruction.resource]
     entity.duration = duration
     entity.asked = buffers.run[0].now
     if system.has_requests:
@@ -86,7 +86,7 @@ def begin_simple_use(
 @inlined
 def end_simple_use(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> None:
     """Hand the server to the next in line, unless it is due to go off duty."""
-    entities, line, pool = system.entities, system.lines[instruction.line], system.pools[instruction.slot]
+    entities, line, pool = system.entities, system.lines[instruction.line], system.pools[instruction.resource]
     if system.has_requests:
         unlist(system, line, number)
     if not line.count or (system.has_requests and pool.busy > pool.working):

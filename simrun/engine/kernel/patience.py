@@ -2,20 +2,9 @@
 
 import numpy as np
 
-from simrun.engine.kernel.event_list_kernel import ABANDON
-from simrun.engine.kernel.lines_kernel import goes_before
-from simrun.engine.kernel.state_kernel import (
-    BAD_PATIENCE,
-    BAD_PRIORITY,
-    System,
-    cancel,
-    computed,
-    fail,
-    mark_watch,
-    schedule,
-    schedule_quickly,
-    value_of,
-)
+from simrun.engine.kernel.codes import EventType, Fault
+from simrun.engine.kernel.lines import goes_before
+from simrun.engine.kernel.system import System, cancel, computed, fail, mark_watch, schedule, schedule_quickly, value_of
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 
@@ -29,7 +18,7 @@ def begin_asking(system: System, buffers: Buffers, number: np.uint32, instructio
     if instruction.priority:
         entity.priority = value_of(system, buffers, instruction.priority, number)
         if np.isnan(entity.priority):
-            fail(system, buffers, BAD_PRIORITY, number, entity.priority)
+            fail(system, buffers, Fault.BAD_PRIORITY, number, entity.priority)
 
 
 @outlined
@@ -40,7 +29,7 @@ def set_alarm(system: System, buffers: Buffers, number: np.uint32) -> None:
     if wake:
         time = min(time, now + computed(system, buffers, wake, number, now))
     if time < np.inf:
-        schedule(system, number, time, ABANDON)
+        schedule(system, number, time, EventType.ABANDON)
     else:
         cancel(system, number)
 
@@ -53,7 +42,7 @@ def limit_request(system: System, buffers: Buffers, number: np.uint32, instructi
         return
     entity = system.entities[number]
     entity.deadline = buffers.run[0].now + buffers.levels[system.expressions[instruction.patience].result]
-    schedule_quickly(system, number, entity.deadline, ABANDON)
+    schedule_quickly(system, number, entity.deadline, EventType.ABANDON)
 
 
 @outlined
@@ -62,7 +51,7 @@ def limit_wait(system: System, buffers: Buffers, number: np.uint32, instruction:
     entities, entity = system.entities, system.entities[number]
     patience = value_of(system, buffers, instruction.patience, number) if instruction.patience else np.inf
     if not patience >= 0:
-        fail(system, buffers, BAD_PATIENCE, number, patience)
+        fail(system, buffers, Fault.BAD_PATIENCE, number, patience)
         return
     entity.deadline, entity.watch = buffers.run[0].now + patience, instruction.watch
     if entity.watch:

@@ -22,8 +22,6 @@ from simrun.jit.kernels import either, inlined
 ENTRY = np.dtype([("moment", np.int64), ("rank", np.int64)])
 VACANT = 0x7FF8 << 48
 """A moment that is later than infinity."""
-# Events at the same time happen in this order, and those of one type in the order they were scheduled.
-SHIFT, REPAIR, FINISH, SHARED_FINISH, FAILURE, ABANDON, ARRIVAL, HORIZON = range(8)
 EVENT_TYPE_SHIFT, _ENTITY_BITS = 60, 24
 ENTITY_MASK, _TURN_MASK = 2**_ENTITY_BITS - 1, 2**EVENT_TYPE_SHIFT - 1
 
@@ -78,7 +76,7 @@ def unlink(entities: np.ndarray, entity: np.uint32) -> None:
 
 
 @inlined
-def set_timer(system: Any, entity: np.uint32, time: float, event_type: int) -> None:
+def set_timer(system: Any, entity: np.uint32, time: float, event_type: Any) -> None:
     """Schedule an entity's next event, in place of any that it has."""
     state, place = system.state[0], np.uint64(system.entities[entity].place)
     if not place:

@@ -5,8 +5,8 @@ A line is a list. Where its priorities vary it is a pairing heap, so that a long
 
 import numpy as np
 
-from simrun.engine.kernel.event_list_kernel import link_after, unlink
-from simrun.engine.kernel.state_kernel import System
+from simrun.engine.kernel.event_list import link_after, unlink
+from simrun.engine.kernel.system import System
 from simrun.jit.kernels import inlined, outlined
 
 

@@ -5,7 +5,9 @@ The register `state.slope` holds that of the last event, and the next register t
 
 import numpy as np
 
-from simrun.engine.kernel.state_kernel import LEAVERS, RECORD_FIELDS, Code, System
+from simrun.engine.kernel.codes import LEAVERS, RECORD_FIELDS
+from simrun.engine.kernel.instructions import NO_INPUT
+from simrun.engine.kernel.system import Code, System
 from simrun.jit.kernels import inlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 
@@ -22,7 +24,7 @@ def _slope_now(system: System, buffers: Buffers) -> float:
 @inlined
 def drawn_slope(buffers: Buffers, instruction: np.record) -> float:
     """The derivative of the value that an instruction draws."""
-    return draw(buffers, instruction.slope_input - 1) if instruction.slope_input else 0.0
+    return draw(buffers, instruction.slope_input) if instruction.slope_input != NO_INPUT else 0.0
 
 
 @inlined

@@ -2,26 +2,12 @@
 
 import numpy as np
 
-from simrun.engine.kernel import state_kernel as code
-from simrun.engine.kernel.event_list_kernel import ARRIVAL
-from simrun.engine.kernel.records_kernel import write_record_quickly
-from simrun.engine.kernel.resources_kernel import release_all
-from simrun.engine.kernel.slopes_kernel import DUE, WAIT, WAITED, drawn_slope, note_birth
-from simrun.engine.kernel.state_kernel import (
-    ARRIVAL_TIME,
-    CIRCULATING,
-    FOREGROUND,
-    HIDDEN,
-    NONE,
-    NUMBER,
-    System,
-    discard,
-    make_ready,
-    new_entity,
-    schedule,
-    schedule_quickly,
-    touch,
-)
+from simrun.engine.kernel.codes import ARRIVAL_TIME, LEAVERS, NUMBER, EntityRole, EventType
+from simrun.engine.kernel.instructions import NO_INPUT, Opcode
+from simrun.engine.kernel.records import write_record_quickly
+from simrun.engine.kernel.resources import release_all
+from simrun.engine.kernel.slopes import DUE, WAIT, WAITED, drawn_slope, note_birth
+from simrun.engine.kernel.system import NONE, System, discard, make_ready, new_entity, schedule, schedule_quickly, touch
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation
 
@@ -31,7 +17,7 @@ def _count_present(system: System, buffers: Buffers, entity_type: np.record, cha
     if system.has_waits:
         buffers.levels[entity_type.present] += change
         touch(system, entity_type.present)
-    if entity_type.role <= CIRCULATING:
+    if entity_type.role <= EntityRole.CIRCULATING:
         buffers.levels[system.state[0].present] += change
         touch(system, system.state[0].present)
 
@@ -40,11 +26,11 @@ def _count_present(system: System, buffers: Buffers, entity_type: np.record, cha
 def start_entity(system: System, buffers: Buffers, starter: np.record, index: np.uint32, pc: np.uint32) -> np.uint32:
     """A new entity of this type. Past the horizon the background starts none, as arrivals have stopped."""
     state, entity_type = system.state[0], system.types[index]
-    if system.has_waits and not state.before_horizon and system.types[starter.type].role != FOREGROUND:
+    if system.has_waits and not state.before_horizon and system.types[starter.type].role != EntityRole.FOREGROUND:
         state.newest = 0
         return state.newest
     number = state.newest = new_entity(system, buffers, pc, index)
-    if entity_type.role != HIDDEN:
+    if entity_type.role != EntityRole.HIDDEN:
         state.entities += 1
     system.rows[number, ARRIVAL_TIME], system.rows[number, NUMBER] = buffers.run[0].now, state.entities
     if system.has_waits:
@@ -58,31 +44,31 @@ def start_entity(system: System, buffers: Buffers, starter: np.record, index: np
 
 @inlined
 def _await_arrival(system: System, buffers: Buffers, source: np.uint32, instruction: np.record) -> None:
-    time = draw(buffers, instruction.input - 1)
+    time = draw(buffers, instruction.input)
     if system.has_slopes:
         system.slopes[source, DUE] = drawn_slope(buffers, instruction)
     if time < np.inf:
-        schedule_quickly(system, source, time, np.uint32(ARRIVAL))
+        schedule_quickly(system, source, time, EventType.ARRIVAL)
 
 
 @outlined
 def begin_source(system: System, buffers: Buffers, source: np.uint32, instruction: np.record) -> None:
-    """Set a source's timer. One with no input brings `value` entities at time zero, and no more."""
-    system.entities[source].left = instruction.value
-    if instruction.input:
+    """Set a source's timer. One with no input brings `initial_count` entities at time zero, and no more."""
+    system.entities[source].left = instruction.initial_count
+    if instruction.input != NO_INPUT:
         _await_arrival(system, buffers, source, instruction)
         return
     if system.has_slopes:
         system.slopes[source, DUE] = 0.0
-    schedule(system, source, 0.0, np.uint32(ARRIVAL))
+    schedule(system, source, 0.0, EventType.ARRIVAL)
 
 
 @inlined
 def arrive(system: System, buffers: Buffers, timer: np.uint32, instruction: np.record) -> np.uint32:
     """The source's next entity, unless its batch is empty. While `left` more are due, its timer stays where it is."""
     source, state = system.entities[timer], system.state[0]
-    if instruction.size_input and not source.left:
-        source.left = np.floor(draw(buffers, instruction.size_input - 1))
+    if instruction.size_input != NO_INPUT and not source.left:
+        source.left = np.floor(draw(buffers, instruction.size_input))
         if not source.left:
             _await_arrival(system, buffers, timer, instruction)
             return NONE
@@ -90,11 +76,11 @@ def arrive(system: System, buffers: Buffers, timer: np.uint32, instruction: np.r
         source.left, source.place, state.spare = source.left - 1, state.spare, 0
     else:
         source.left = 0.0
-        if instruction.input:
+        if instruction.input != NO_INPUT:
             _await_arrival(system, buffers, timer, instruction)
     if instruction.is_step:
         buffers.run[0].steps, state.step_open = buffers.run[0].steps + 1, state.steady
-    return start_entity(system, buffers, source, instruction.slot, instruction.target)
+    return start_entity(system, buffers, source, instruction.entity_type, instruction.target)
 
 
 @inlined
@@ -105,10 +91,10 @@ def leave(system: System, buffers: Buffers, number: np.uint32, instruction: np.r
     if system.has_waits and entity.held:
         release_all(system, number)
     _count_present(system, buffers, entity_type, -1)
-    if entity_type.role == FOREGROUND:
+    if entity_type.role == EntityRole.FOREGROUND:
         if state.records_leavers:
             born = system.rows[number, ARRIVAL_TIME]
-            write_record_quickly(system, buffers, np.uint32(code.LEAVERS), number, entity.gave_up, born, entity.waited)
+            write_record_quickly(system, buffers, np.uint32(LEAVERS), number, entity.gave_up, born, entity.waited)
         state.idle_events = 0
         if system.has_waits and instruction.is_step:
             buffers.run[0].steps += 1
@@ -142,21 +128,21 @@ def _end_branch(system: System, number: np.uint32) -> None:
 def branch_step(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> bool:
     """Carry out an instruction from SPAWN to QUIT. Returns whether the entity goes on."""
     entity, operation = system.entities[number], instruction.operation
-    if operation == code.END_BRANCH:
+    if operation == Opcode.END_BRANCH:
         _end_branch(system, number)
         return False
     entity.pc += 1
-    if operation == code.JOIN:
+    if operation == Opcode.JOIN:
         entity.left = -1.0  # The longest of its branches' waits so far.
         return not entity.children
-    if operation == code.SPAWN:
+    if operation == Opcode.SPAWN:
         branch = new_entity(system, buffers, instruction.target, entity.type)
         system.entities[branch].owner, system.entities[branch].parent = entity.owner, number
         if system.has_slopes:
             note_birth(system, buffers, branch)
         make_ready(system, branch)
         entity.children += 1
-    elif operation == code.QUIT:
+    elif operation == Opcode.QUIT:
         entity.leaving = 1
     elif not entity.leaving:
         entity.pc = instruction.target

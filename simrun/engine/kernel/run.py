@@ -2,29 +2,20 @@
 
 import numpy as np
 
-from simrun.engine.kernel import state_kernel as code
-from simrun.engine.kernel.event_list_kernel import (
-    ABANDON,
-    ARRIVAL,
-    ENTITY_MASK,
-    EVENT_TYPE_SHIFT,
-    HORIZON,
-    SHARED_FINISH,
-    SHIFT,
-    VACANT,
-    time_of,
-)
-from simrun.engine.kernel.instructions_kernel import take_step
-from simrun.engine.kernel.lives_kernel import arrive, leave
-from simrun.engine.kernel.records_kernel import new_row, write_record_quickly
-from simrun.engine.kernel.resources_kernel import end_use, unlist
-from simrun.engine.kernel.servers_kernel import change_shift, check_for_deadlock
-from simrun.engine.kernel.sharing_kernel import finish_sharing
-from simrun.engine.kernel.simple_use_kernel import begin_simple_use, end_simple_use
-from simrun.engine.kernel.slopes_kernel import note_event
-from simrun.engine.kernel.state_kernel import NONE, System, drop_spare, fail, make_ready, new_entity, schedule
-from simrun.engine.kernel.turns_kernel import settle
-from simrun.engine.kernel.waits_kernel import close_batch, recheck, ring_alarm
+from simrun.engine.kernel.codes import FINALS, RECORD_FIELDS, EventType, Fault
+from simrun.engine.kernel.event_list import ENTITY_MASK, EVENT_TYPE_SHIFT, VACANT, time_of
+from simrun.engine.kernel.instructions import Opcode
+from simrun.engine.kernel.interpreter import take_step
+from simrun.engine.kernel.lives import arrive, leave
+from simrun.engine.kernel.records import new_row, write_record_quickly
+from simrun.engine.kernel.resources import end_use, unlist
+from simrun.engine.kernel.servers import change_shift, check_for_deadlock
+from simrun.engine.kernel.sharing import finish_sharing
+from simrun.engine.kernel.simple_use import begin_simple_use, end_simple_use
+from simrun.engine.kernel.slopes import note_event
+from simrun.engine.kernel.system import NONE, System, drop_spare, fail, make_ready, new_entity, schedule
+from simrun.engine.kernel.turns import settle
+from simrun.engine.kernel.waits import close_batch, recheck, ring_alarm
 from simrun.jit.kernels import event_kernel, inlined, outlined
 from simrun.jit.references import by_reference
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, end_replication, pass_time
@@ -55,7 +46,7 @@ def _begin_replication(system: System, buffers: Buffers) -> None:
         if system.has_requests and resource.shift_count:
             change_shift(system, buffers, np.uint32(index))
     if not state.steady:
-        schedule(system, state.horizon_timer, buffers.run[0].horizon, HORIZON)
+        schedule(system, state.horizon_timer, buffers.run[0].horizon, EventType.HORIZON)
     make_ready(system, new_entity(system, buffers, system.types[state.boot].entry, state.boot))
 
 
@@ -66,9 +57,9 @@ def _end_replication(system: System, buffers: Buffers) -> None:
     if buffers.run[0].fault:
         return
     if system.finals.size:
-        row = new_row(system, buffers, code.FINALS)
+        row = new_row(system, buffers, FINALS)
         for k in range(system.finals.size):
-            buffers.records[len(code.RECORD_FIELDS) + k, row] = buffers.levels[system.finals[k]]
+            buffers.records[len(RECORD_FIELDS) + k, row] = buffers.levels[system.finals[k]]
     system.state[0].started = 0
     end_replication(buffers)
     if buffers.run[0].events > system.state[0].chunk_ends:
@@ -80,7 +71,7 @@ def _note_use(system: System, buffers: Buffers, number: np.uint32, instruction: 
     """Count a use that has ended, and write it down unless its server is kept."""
     if instruction.is_step:
         buffers.run[0].steps, system.state[0].step_open = buffers.run[0].steps + 1, system.state[0].steady
-    if instruction.table and not instruction.keeps:
+    if instruction.table and not instruction.keeps_server:
         entity = system.entities[number]
         write_record_quickly(system, buffers, instruction.table, number, NONE, entity.asked, entity.wait)
 
@@ -89,15 +80,15 @@ def _note_use(system: System, buffers: Buffers, number: np.uint32, instruction: 
 def _rarer_event(system: System, buffers: Buffers, timer: np.uint32, event_type: int) -> np.uint32:
     """A timer that belongs to no entity keeps its resource's number, or its line's, as its `pc`."""
     owner = system.entities[timer].pc
-    if event_type == HORIZON:
+    if event_type == EventType.HORIZON:
         system.state[0].before_horizon = 0
     elif not system.has_requests:
         return NONE
-    elif event_type == ABANDON:
+    elif event_type == EventType.ABANDON:
         ring_alarm(system, buffers, timer)
-    elif event_type == SHIFT:
+    elif event_type == EventType.SHIFT:
         change_shift(system, buffers, owner)
-    elif event_type == SHARED_FINISH:
+    elif event_type == EventType.SHARED_FINISH:
         number = finish_sharing(system, owner, buffers.run[0].now)
         _note_use(system, buffers, number, system.instructions[system.entities[number].pc])
         system.entities[number].pc += 1
@@ -114,7 +105,7 @@ def _end_plain_use(system: System, buffers: Buffers, number: np.uint32, instruct
     following = system.instructions[entity.pc + np.uint32(1)]
     entity.pc += 1
     if following.is_simple:
-        duration = draw(buffers, following.input - 1)
+        duration = draw(buffers, following.input)
         _note_use(system, buffers, number, instruction)
         end_simple_use(system, buffers, number, instruction)
         begin_simple_use(system, buffers, number, following, duration)
@@ -124,7 +115,7 @@ def _end_plain_use(system: System, buffers: Buffers, number: np.uint32, instruct
         return NONE
     _note_use(system, buffers, number, instruction)
     end_simple_use(system, buffers, number, instruction)
-    if following.operation != code.LEAVE:
+    if following.operation != Opcode.LEAVE:
         return number
     leave(system, buffers, number, following)
     return NONE
@@ -146,36 +137,38 @@ def _next_event(system: System, buffers: Buffers) -> np.uint32:
     drop_spare(system)
     due = system.event_list[np.uint64(state.root)]
     if due.moment == VACANT:
-        fail(system, buffers, code.STUCK, NONE, 0.0)
+        fail(system, buffers, Fault.STUCK, NONE, 0.0)
         return NONE
     timer, event_type, time = np.uint32(due.rank & ENTITY_MASK), due.rank >> EVENT_TYPE_SHIFT, time_of(due)
     if system.has_slopes:
         note_event(system, buffers, timer)
     pass_time(buffers, time)
     entity = entities[timer]
-    if state.step_open and event_type == ARRIVAL:
+    if state.step_open and event_type == EventType.ARRIVAL:
         state.step_open = 0
-        renews = system.instructions[entity.pc].first > 0 and not entity.left
+        renews = system.instructions[entity.pc].renews > 0 and not entity.left
         end_observation(buffers, renews and not buffers.levels[state.present])
         if buffers.run[0].paused:
             return NONE
     state.spare, entity.place = entity.place, 0
-    if timer < state.first_entity or (system.has_requests and event_type == ABANDON):
+    if timer < state.first_entity or (system.has_requests and event_type == EventType.ABANDON):
         return _rarer_event(system, buffers, timer, event_type)
     instruction = system.instructions[entity.pc]
-    if event_type == ARRIVAL and (not system.has_waits or instruction.last):  # Its source has no steps to take.
+    if event_type == EventType.ARRIVAL and (
+        not system.has_waits or instruction.starts_entities
+    ):  # Its source has no steps to take.
         number = arrive(system, buffers, timer, instruction)
         following = system.instructions[instruction.target]
         if not system.has_requests and following.is_simple and number:
-            begin_simple_use(system, buffers, number, following, draw(buffers, following.input - 1))
+            begin_simple_use(system, buffers, number, following, draw(buffers, following.input))
             return NONE
         return number
     if not system.has_requests:
         return _end_plain_use(system, buffers, timer, instruction)
     entity.pc += 1
-    if instruction.operation == code.USE:
+    if instruction.operation == Opcode.USE:
         _note_use(system, buffers, timer, instruction)
-        if instruction.keeps:
+        if instruction.keeps_server:
             unlist(system, system.lines[instruction.line], timer)
         elif instruction.is_simple:
             end_simple_use(system, buffers, timer, instruction)
@@ -210,7 +203,7 @@ def _is_open(system: System, buffers: Buffers) -> bool:
     elif state.stops or not buffers.levels[state.present]:
         _end_replication(system, buffers)
     elif state.idle_events > MOST_IDLE_EVENTS:
-        fail(system, buffers, code.STUCK, NONE, 0.0)
+        fail(system, buffers, Fault.STUCK, NONE, 0.0)
     else:
         return True
     return False
@@ -237,7 +230,7 @@ def _run(system: System, buffers: Buffers) -> None:
             number = _next_in_turn(system, buffers)
     state.current = number
     may_look = state.may_deadlock and state.started and not state.dirty
-    if system.has_waits and may_look and (state.steady or run.fault == code.STUCK):
+    if system.has_waits and may_look and (state.steady or run.fault == Fault.STUCK):
         check_for_deadlock(system, buffers)
 
 

@@ -8,90 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.engine.kernel.event_list_kernel import cancel_timer, record_type, set_timer
+from simrun.engine.kernel.codes import LEVEL_FIELDS, SPARE_ENTITIES, Fault
+from simrun.engine.kernel.event_list import cancel_timer, set_timer
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers
 from simrun.modeling.program_kernel import execute
 
-OPERATIONS = (
-    *("use", "delay", "leave", "start", "await_arrival", "jump", "unless", "chance", "switch", "draw", "move"),
-    *("set_attribute", "begin_visit", "note_wait", "end_visit", "seize", "end_hold", "loop", "set_variable"),
-    *("release", "take", "put", "until", "batch", "end_batch", "spawn", "join", "end_branch", "unless_leaving"),
-    *("quit", "give", "if_given", "set_count", "count_down", "pass", "fail", "mend", "compare"),
-    *("pick", "become", "enter_room", "exit_room", "free", "balk", "shortest", "refuse"),
-)
-USE, DELAY, LEAVE, START, AWAIT_ARRIVAL, JUMP, UNLESS, CHANCE, SWITCH, DRAW, MOVE = range(11)
-SET_ATTRIBUTE, BEGIN_VISIT, NOTE_WAIT, END_VISIT, SEIZE, END_HOLD, LOOP, SET_VARIABLE = range(11, 19)
-RELEASE, TAKE, PUT, UNTIL, BATCH, END_BATCH, SPAWN, JOIN, END_BRANCH, UNLESS_LEAVING = range(19, 29)
-QUIT, GIVE, IF_GIVEN, SET_COUNT, COUNT_DOWN, PASS, FAIL, MEND, COMPARE = range(29, 38)
-PICK, BECOME, ENTER_ROOM, EXIT_ROOM, FREE, BALK, SHORTEST, REFUSE = range(38, 46)
-SERVED, ABANDONED, LOST, BALKED = range(4)
-"""The values of an entity's `gave_up`. Only a station turns anyone away."""
-BELOW, EQUAL, ABOVE = 1, 2, 4
-FOREGROUND, CIRCULATING, BACKGROUND, HIDDEN = range(4)
-"""The first two count as present; only the first ever leave."""
-FIFO, LIFO, RANDOM, SHARING = range(4)
-NEVER, RESUME, RESTART = range(3)
-STUCK, DEADLOCK, ENDLESS_LOOP, BAD_DURATION, BAD_NUMBER, BAD_COUNT, BAD_CASE, BAD_CHANCE = range(1, 9)
-BAD_AMOUNT, NOT_HELD, BAD_PATIENCE, BAD_PRIORITY = range(9, 13)
-ARRIVAL_TIME, NUMBER = range(2)
-"""The first slots of an entity's row."""
-LEAVERS, FINALS = range(1, 3)
-"""The first tables of records; those of named steps and of resources follow."""
-TIME_FIELDS = ("observation", "since", "wait", "sojourn")
-RECORD_FIELDS = (*TIME_FIELDS, "table", "type", "gave_up", "duration")
-SPARE_ENTITIES = 8
 NONE = np.uint32(0)
 Code = int | np.uint32
 """A small number that stands for something: a constant, or a field of a record."""
-
-ENTITY = record_type(
-    # `left` is the time or the amount still due. Lines are in order of `priority`, and then of `order`.
-    floats="waited asked wait left duration priority order deadline due passed",
-    # `owner` holds the attributes and the resources: the entity itself, or the one whose branch it is.
-    places="previous next child place pc type owner parent children alternative line watch watch_previous watch_next "
-    "held gave_up leaving is_stuck passes",
-)
-# `value`, `priority`, `patience` and `within` are expressions; an input is one more than a random input, or 0.
-# A `use` writes its own visits to its `table`, if it has one. It is simple if its line alone asks for one resource,
-# in turn, and no condition watches that resource; `slot` is then the resource. One that `keeps` its server is
-# followed by a `free`. `is_step` marks what counts as a step of the run.
-INSTRUCTION = record_type(
-    places="operation value input priority patience within line watch target otherwise "
-    "slot first last event table is_simple keeps is_step size_input slope_input"
-)
-# The rows of the records that one table has. From `soon` on it ends the chunk with the observation; at `stop`, at once.
-REGION = record_type(integers="cursor soon stop")
-EXPRESSION = record_type(places="loads loads_end code code_end result")
-LOAD = record_type(places="slot register")
-ENTITY_TYPE = record_type(places="entry role present")
-LEVEL_FIELDS = ("busy", "waiting", "on_duty", "working")
-LEVELS = record_type(floats=" ".join(LEVEL_FIELDS))
-# A station's room holds `capacity`. `present` and `blocked` are registers; `door` heads those blocked on their way in.
-RESOURCE = record_type(
-    floats="period most sharers staying virtual updated spare capacity",
-    places="lines lines_end discipline preempt interrupt order_input shifts shift_count shift timer down breakable "
-    "sharing_line slot table is_dirty hands_on present blocked door displaces",
-)
-# Those who wait at one step, or for one stock. `head` and `served` are entities that head lists.
-# A plain line asks for one server of its `resource`, and no more. An even one is plain, and all of one priority.
-LINE = record_type(
-    places="head served root last count is_heap discipline alternatives alternatives_end members members_end "
-    "lists_served can_preempt is_plain is_even resource serving"
-)
-ALTERNATIVE = record_type(places="parts parts_end")
-PART = record_type(floats="amount", places="resource")
-STOCK = record_type(floats="capacity", places="level takers putters")
-# A condition that entities wait on. `wake` is an expression for the time until the clock may change it, or 0.
-WATCH = record_type(places="head condition wake is_personal gives_up is_dirty")
-STATE = record_type(
-    floats="divisions orders entities spun_at culprit_value",
-    integers="root leaves free_leaf scheduled chunk_ends",
-    places="spare fresh first_entity free current ready ready_last newest dirty dirty_watches started steady stops "
-    "before_horizon horizon_timer boot step_open regenerates has_watches may_deadlock records_leavers records_all "
-    "tables_apart counts_arrivals slope "
-    "attributes holdings holdings_end now present spins idle_events culprit",
-)
 
 
 class _Arrays(NamedTuple):
@@ -162,7 +87,7 @@ class SystemWithSlopes(PlainSystem):
 
 
 @outlined
-def fail(system: System, buffers: Buffers, fault: int, entity: np.uint32, value: float) -> None:
+def fail(system: System, buffers: Buffers, fault: Fault, entity: np.uint32, value: float) -> None:
     """End the run, blaming this entity's step."""
     if not buffers.run[0].fault:
         buffers.run[0].fault, buffers.run[0].paused = fault, 1
@@ -176,7 +101,8 @@ def computed(system: System, buffers: Buffers, number: np.uint32, entity: np.uin
     for load in range(expression.loads, expression.loads_end):
         buffers.levels[system.loads[load].register] = system.rows[owner, system.loads[load].slot]
     buffers.levels[system.state[0].now] = now
-    execute(system.code, expression.code, expression.code_end, buffers.levels)
+    if not execute(system.code, expression.code, expression.code_end, buffers.levels):
+        fail(system, buffers, Fault.UNKNOWN_OPERATOR, entity, 0.0)
     return buffers.levels[expression.result]
 
 
@@ -223,7 +149,7 @@ def schedule_quickly(system: System, entity: np.uint32, time: float, event_type:
     state, own = system.state[0], system.entities[entity]
     if state.spare and not own.place:
         own.place, state.spare = state.spare, 0
-    set_timer(system, entity, time, int(event_type))
+    set_timer(system, entity, time, np.int64(event_type))
 
 
 @outlined

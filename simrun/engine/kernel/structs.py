@@ -1,0 +1,381 @@
+"""The rows of the kernel's tables, field by field.
+
+A compiler fills a list with these dataclasses, and `struct_array` makes the NumPy array that the kernel reads by the
+same names. A field left out is zero. Entity, line, alternative, watch and expression 0 stand for none. A pair such as
+`parts` and `parts_end` is a range of rows, without its end.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, TypeVar, dataclass_transform
+
+import numpy as np
+
+from simrun.engine.kernel.codes import EntityRole, InterruptRule, QueueDiscipline
+
+Int64 = Annotated[int, "signed, of 64 bits"]
+"""A whole number that needs more than the 32 unsigned bits of the others."""
+
+_Struct = TypeVar("_Struct")
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+def struct(cls: type[_Struct]) -> type[_Struct]:
+    """Make a class a row of one of the kernel's tables: a mutable dataclass whose fields are given by name."""
+    return dataclass(kw_only=True, eq=False, repr=False)(cls)
+
+
+def _stored_as(annotation: Any) -> type:
+    if annotation is float:
+        return np.float64
+    if annotation == Int64:
+        return np.int64
+    return np.uint32
+
+
+def dtype_of(*structs: type) -> np.dtype:
+    """The NumPy type that has every field of these classes."""
+    field_types = {field.name: _stored_as(field.type) for cls in structs for field in fields(cls)}
+    widest_first = sorted(field_types.items(), key=lambda field: field[1] is np.uint32)  # So there is no padding.
+    return np.dtype(widest_first, align=True)
+
+
+def array_of(dtype: np.dtype, rows: Iterable[object]) -> np.ndarray:
+    """The rows as an array of this type. A field that a row lacks is zero."""
+    zeros = dict.fromkeys(dtype.names or (), 0)
+    return np.array([tuple((zeros | vars(row)).values()) for row in rows], dtype)
+
+
+def struct_array(cls: type[_Struct], rows: Sequence[_Struct]) -> np.ndarray:
+    """The rows of one table as the array that the kernel reads."""
+    return array_of(dtype_of(cls), rows)
+
+
+@struct
+class EntityStruct:
+    """Whatever moves through the steps. The first few only head a list or hold a timer."""
+
+    waited: float = 0.0
+    """The sum of its waits so far; NaN once it is turned away."""
+    asked: float = 0.0
+    """When it made its latest request."""
+    wait: float = 0.0
+    """How long that request waited; NaN until it is first met."""
+    left: float = 0.0
+    duration: float = 0.0
+    """The whole length of its latest use."""
+    priority: float = 0.0
+    """Lines are in order of this, least first, and then of `order`."""
+    order: float = 0.0
+    deadline: float = 0.0
+    """When its patience ends."""
+    due: float = 0.0
+    passed: float = 0.0
+    previous: int = 0
+    next: int = 0
+    child: int = 0
+    place: int = 0
+    """Its timer's leaf in the event list, or 0 while it has no timer."""
+    pc: int = 0
+    """Its next instruction. A timer that belongs to a resource or a line keeps that one's number here."""
+    type: int = 0
+    owner: int = 0
+    """Who holds its attributes and resources: itself, or the entity whose branch it is."""
+    parent: int = 0
+    children: int = 0
+    alternative: int = 0
+    line: int = 0
+    """The line that it waits in."""
+    watch: int = 0
+    """The condition that it waits on."""
+    watch_previous: int = 0
+    watch_next: int = 0
+    held: int = 0
+    gave_up: int = 0
+    leaving: bool = False
+    is_stuck: bool = False
+    passes: int = 0
+
+
+@struct
+class EntityTypeStruct:
+    """A kind of entity, or a class of customer."""
+
+    entry: int = 0
+    """The instruction at which a new one begins."""
+    role: EntityRole = EntityRole.FOREGROUND
+    present: int = 0
+    """The register that counts those present. Stations keep no such count."""
+
+
+@struct
+class LevelsStruct:
+    """A resource's counts. They are registers too, so that expressions and measures can read them."""
+
+    busy: float = 0.0
+    """The servers in use or held."""
+    waiting: float = 0.0
+    """The requests that wait for it."""
+    on_duty: float = 0.0
+    working: float = 0.0
+    """The servers on duty that are not broken."""
+
+
+@struct
+class ResourceStruct:
+    """A resource: its lines, its shifts, its breakdowns and, at a station, its room."""
+
+    most: float = 0.0
+    """The most servers that it ever has."""
+    lines: int = 0
+    """In `lists`, the lines that ask for it."""
+    lines_end: int = 0
+    discipline: QueueDiscipline = QueueDiscipline.FIFO
+    order_input: int = 0
+    """The uniform input from which a random discipline draws."""
+    preempt: InterruptRule = InterruptRule.NEVER
+    """What becomes of a use when a request of higher priority takes its server."""
+    hands_on: bool = False
+    """Whether a freed server goes straight to the first in its only line."""
+    slot: int = 0
+    """The slot of an entity's row that counts the servers it holds; 0 if no step seizes the resource."""
+    table: int = 0
+    """The table of records for its requests."""
+
+    period: float = 0.0
+    """The length of a shift."""
+    shifts: int = 0
+    """Where the servers of each shift start in `numbers`."""
+    shift_count: int = 0
+    """The shifts in the schedule; 0 if it has none."""
+    timer: int = 0
+    """The entity that holds the timer of the next shift."""
+
+    breakable: int = 0
+    """The servers that can break down."""
+    down: int = 0
+    """The first of the registers, one for each such server, that say whether it is down."""
+    interrupt: InterruptRule = InterruptRule.NEVER
+    """What becomes of a use when its server breaks down."""
+
+    sharing_line: int = 0
+    """Under processor sharing, the line that holds those in service."""
+
+    capacity: float = 0.0
+    """The most that the room holds, in service or waiting."""
+    present: int = 0
+    """The register that counts those in the room."""
+    blocked: int = 0
+    """The register that counts those who are served here and wait for room elsewhere."""
+    door: int = 0
+    """The entity that heads the list of those blocked on their way in."""
+    displaces: bool = False
+    """Whether a newcomer to a full room pushes out one of lower priority."""
+
+    # The rest is the kernel's to change.
+    sharers: float = 0.0
+    staying: float = 0.0
+    virtual: float = 0.0
+    updated: float = 0.0
+    spare: float = 0.0
+    shift: int = 0
+    is_dirty: bool = False
+
+
+@struct
+class LineStruct:
+    """Those who wait at one step, or for one stock."""
+
+    head: int = 0
+    """The entity that heads the list of those who wait, and holds the line's timer."""
+    served: int = 0
+    """The entity that heads the list of those in service."""
+    is_heap: bool = False
+    """Whether priorities vary within it, so that it is kept as a heap."""
+    discipline: QueueDiscipline = QueueDiscipline.FIFO
+    alternatives: int = 0
+    """The alternatives that would meet its request, best first."""
+    alternatives_end: int = 0
+    members: int = 0
+    """In `lists`, each resource that its request names."""
+    members_end: int = 0
+    resource: int = 0
+    """The first of those resources."""
+    lists_served: bool = False
+    """Whether those in service are listed, because they can be interrupted."""
+    can_preempt: bool = False
+    is_plain: bool = False
+    """Whether it asks for one server of `resource`, and no more."""
+    is_even: bool = False
+    """Whether it is plain, and all in it have one priority."""
+
+    # The rest is the kernel's to change.
+    count: int = 0
+    """The entities that wait."""
+    serving: int = 0
+    """The entities listed as in service."""
+    root: int = 0
+    """The first in a heap, or in a list that is linked one way."""
+    last: int = 0
+    """The last in a list that is linked one way."""
+
+
+@struct
+class AlternativeStruct:
+    """One way to meet a request: parts that are granted together."""
+
+    parts: int = 0
+    parts_end: int = 0
+
+
+@struct
+class PartStruct:
+    """So many servers of one resource."""
+
+    resource: int = 0
+    amount: float = 0.0
+
+
+@struct
+class StockStruct:
+    """An amount that entities take from and put into."""
+
+    capacity: float = 0.0
+    level: int = 0
+    """The register that holds the amount."""
+    takers: int = 0
+    """The line of those who wait to take."""
+    putters: int = 0
+    """The line of those who wait to put."""
+
+
+@struct
+class WatchStruct:
+    """A condition that entities wait on."""
+
+    head: int = 0
+    """The entity that heads the list of those who wait on it."""
+    condition: int = 0
+    """The expression that ends the wait."""
+    wake: int = 0
+    """An expression for the time until the clock alone may change the condition; 0 if it never does."""
+    is_personal: bool = False
+    """Whether it may be true for one entity and false for another."""
+    gives_up: bool = False
+    """Whether the entity gives up when it comes true, instead of going on."""
+    is_dirty: bool = False
+    """Whether it is among the `dirty_watches`."""
+
+
+@struct
+class ExpressionStruct:
+    """A compiled expression. One with no code is just a register."""
+
+    loads: int = 0
+    """The attributes to copy into registers first."""
+    loads_end: int = 0
+    code: int = 0
+    code_end: int = 0
+    result: int = 0
+    """The register that then holds its value."""
+
+
+@struct
+class LoadStruct:
+    """The copying of one slot of an entity's row into a register."""
+
+    slot: int = 0
+    register: int = 0
+
+
+@struct
+class RegionStruct:
+    """The rows of the records that one table has."""
+
+    cursor: Int64 = 0
+    """The next row to write."""
+    soon: Int64 = 0
+    """From this row on, the chunk ends with the observation under way."""
+    stop: Int64 = 0
+    """At this row, the chunk ends at once."""
+
+
+@struct
+class StateStruct:
+    """The settings of a run, and all of its state that is no table."""
+
+    steady: bool = False
+    """Whether it is one long run, with no horizon."""
+    stops: bool = False
+    """Whether a replication stops dead at the horizon, instead of letting those present finish."""
+    divisions: float = 0.0
+    """The points to a unit of time of the lattice to which times are rounded; 0 for none."""
+    regenerates: bool = False
+    """Whether a process starts afresh when an arrival finds it empty."""
+    counts_arrivals: bool = False
+    """Whether the steps of the run are its arrivals, as at a single queue."""
+    has_watches: bool = False
+    may_deadlock: bool = False
+    records_leavers: bool = False
+    records_all: bool = False
+    """Whether records have all their fields, and not only the times."""
+    tables_apart: bool = False
+    """Whether each table has a region of its own. In a trace they share the first."""
+    boot: int = 0
+    """The type of the entity that begins each replication."""
+    first_entity: int = 0
+    """The first entity that is not just the head of a list or the holder of a timer."""
+    horizon_timer: int = 0
+    """The entity that holds the timer of the horizon."""
+    attributes: int = 0
+    """How many slots of an entity's row are attributes."""
+    holdings: int = 0
+    """The slots that count the servers an entity holds."""
+    holdings_end: int = 0
+    now: int = 0
+    """The register from which expressions read the time."""
+    present: int = 0
+    """The register that counts the entities present."""
+    slope: int = 0
+    """The register for the derivative of the last event's time. The next is for that of the event under way."""
+
+    # The rest changes during a run.
+    orders: float = 0.0
+    entities: float = 0.0
+    spun_at: float = 0.0
+    culprit_value: float = 0.0
+    root: Int64 = 0
+    leaves: Int64 = 0
+    free_leaf: Int64 = 0
+    scheduled: Int64 = 0
+    chunk_ends: Int64 = 0
+    spare: int = 0
+    fresh: int = 0
+    free: int = 0
+    current: int = 0
+    ready: int = 0
+    ready_last: int = 0
+    newest: int = 0
+    dirty: int = 0
+    dirty_watches: int = 0
+    started: bool = False
+    before_horizon: bool = False
+    step_open: bool = False
+    spins: int = 0
+    idle_events: int = 0
+    culprit: int = 0
+
+
+ENTITY = dtype_of(EntityStruct)
+ENTITY_TYPE = dtype_of(EntityTypeStruct)
+LEVELS = dtype_of(LevelsStruct)
+RESOURCE = dtype_of(ResourceStruct)
+LINE = dtype_of(LineStruct)
+ALTERNATIVE = dtype_of(AlternativeStruct)
+PART = dtype_of(PartStruct)
+STOCK = dtype_of(StockStruct)
+WATCH = dtype_of(WatchStruct)
+EXPRESSION = dtype_of(ExpressionStruct)
+LOAD = dtype_of(LoadStruct)
+REGION = dtype_of(RegionStruct)
+STATE = dtype_of(StateStruct)
