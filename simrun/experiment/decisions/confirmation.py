@@ -8,8 +8,7 @@ from typing import Any
 from simrun.core.errors import InputError, RunError, UserCodeError
 from simrun.core.units import measured_in
 from simrun.estimators.auto import Auto
-from simrun.experiment.decisions.evaluator import Evaluator
-from simrun.experiment.decisions.judge import LONGEST_CHECK
+from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.samples import Subject
 from simrun.experiment.result import Result, Row
 from simrun.experiment.runner import run_on
@@ -30,7 +29,7 @@ _APART = 2**100
 class Confirmation:
     """Each look has streams of its own. The first has those of `simrun run`."""
 
-    def __init__(self, spec: Spec, evaluator: Evaluator, workers: Workers, folder: Path | None) -> None:
+    def __init__(self, spec: Spec, evaluator: PointEvaluator, workers: Workers, folder: Path | None) -> None:
         self._spec, self._evaluator, self._workers, self._folder = spec, evaluator, workers, folder
         self._goals, self._looks = evaluator.search.goals, 0
         self._subject = Subject.of(spec, measures_with_goals(spec))
@@ -110,7 +109,7 @@ class Confirmation:
             gap = abs((row.estimate or 0) - limit)
             factor = max(factor, (6 * (row.std_error or 0) / gap) ** 2 if gap else math.inf)
         size = max(row.steps for row in rows.values()) / evaluator.costs.steps_each
-        most = evaluator.costs.size_for(LONGEST_CHECK * evaluator.budget.amount)
+        most = evaluator.longest_confirmation()
         key = "replications" if self._subject.model.terminating else "steps"
         if most < 1.5 * size or key not in getattr(self._estimator, "lengths", ()):
             return None

@@ -1,183 +1,218 @@
-"""Reading points on shared samples, within a budget. Every answer is kept, so that a search can be taken up again."""
+"""Reading candidates on shared samples, within a budget. Every reply is kept, so that work can be taken up again."""
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
 from itertools import count
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple
 
-import numpy as np
-
-from simrun.core.arrays import Floats
-from simrun.core.errors import InputError
 from simrun.experiment.checkpoints import Journal
 from simrun.experiment.decisions.costs import Costs
-from simrun.experiment.decisions.readings import Reading, answer
-from simrun.experiment.decisions.samples import Request, Subject, designed, piloted
-from simrun.experiment.result import finite
+from simrun.experiment.decisions.evaluation import Candidate
+from simrun.experiment.decisions.ranking import CandidateRanking
+from simrun.experiment.decisions.readings import Reading
+from simrun.experiment.decisions.replies import Reply, reply_to
+from simrun.experiment.decisions.samples import Request, Subject, piloted
 from simrun.experiment.workers import Workers
-from simrun.inputs.streams import Purpose, Streams
+from simrun.inputs.streams import Streams
 from simrun.measures.aggregates import aggregates_in
 from simrun.measures.columns import OBSERVATION
-from simrun.spec.decisions import Point
-from simrun.spec.schema import Spec
 
-_BLOCKS = 16
-_FEWEST_FOR_A_QUANTILE = 20
-_SPARE = {"replications": 0.0, "steps": 0.02, "seconds": 0.02}
-Readings = dict[Point, Reading]
+_FEWEST_BLOCKS_IN_A_PIECE = 4
+_FEWEST_REPLICATIONS = 2
+_FEWEST_REPLICATIONS_FOR_A_SPREAD = 20
+"""For a quantile or a variance of a column that has one value in each replication."""
+_SPARE_SHARE = {"replications": 0.0, "steps": 0.02, "seconds": 0.02}
+"""The share of a budget that is never planned for, where a sample's cost is only forecast."""
+_ROUNDING = 1e-12
 
 
-class Spent(Exception):
+class BudgetSpent(Exception):
     """What was asked for does not fit in what is left."""
 
 
-class Sample(NamedTuple):
-    """Random numbers that all points share. `size` is the replications, or the steps."""
+class SimulationBudget(NamedTuple):
+    """How much may be simulated: so many replications, steps or seconds."""
+
+    unit: str
+    amount: float = math.inf
+
+
+class SharedSample(NamedTuple):
+    """Random numbers on which any candidate can be read. `size` is the replications, or the steps."""
 
     number: int
     size: int
 
 
-class Evaluator:
-    """All that a search simulates goes through here."""
+class Evaluator(ABC, Generic[Candidate]):
+    """Reads candidates, each of them a change to one model, and keeps account of the budget.
 
-    def __init__(self, spec: Spec, workers: Workers, journal: Journal) -> None:
-        assert spec.search
-        self.search, self.space, self.budget = spec.search, spec.search.space, spec.search.section.budget
-        self._workers, self._journal, self._seed = workers, journal, spec.settings.seed
-        self._noisy = [k for k, goal in enumerate(self.search.goals) if not goal.is_fixed]
-        self.subject = Subject.of(spec, {str(k): self.search.goals[k].expression for k in self._noisy})
-        model, self._measures = self.subject.model, self.subject.measures(self.subject.model)
-        self.costs = Costs(self.budget.unit, model, bool(piloted(self._measures)))
-        parts = (part for one in self._measures.values() for part in aggregates_in(one))
-        few_rows = any(part.table == OBSERVATION and part.statistic in ("quantile", "var") for part in parts)
-        self.least = (_FEWEST_FOR_A_QUANTILE if few_rows else 2) if model.terminating else model.probe_size
-        """The smallest sample."""
-        self.rng = Streams(self._seed, Purpose.SEARCH).generator("choices")
-        self.spent, self._limit = 0.0, self.budget.amount * (1 - _SPARE[self.budget.unit])
-        self.best, self.history, self.tried = self.space.start, list[dict[str, Any]](), set[Point]()
-        self.faults: dict[Point, str] = {}
-        """Why some points could not be run."""
-        self.was_under_way = False
-        """Whether the budget ended a search that was still making headway."""
-        self._numbers, self._answered, self._clock = count(1), 0, 0.0
-        self._origin: float | None = None
+    A subclass says what change a candidate is, and what its measures mean as goals.
+    """
+
+    blocks: ClassVar[int] = 16
+    """About how many a sample is summed in. Its errors rest on them."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        ranking: CandidateRanking,
+        budget: SimulationBudget,
+        streams: Streams,
+        workers: Workers,
+        journal: Journal,
+    ) -> None:
+        self.subject = subject
+        self.ranking = ranking
+        self.budget = budget
+        self.costs = Costs(budget.unit, subject.model, has_pilot=bool(piloted(subject.measures(subject.model))))
+        self.smallest_size = _smallest_size(subject)
+        self.spent = 0.0
+        self.tried: set[Candidate] = set()
+        self.faults: dict[Candidate, str] = {}
+        """Why some candidates could not be run."""
+        self._streams = streams
+        self._workers = workers
+        self._journal = journal
+        self._limit = budget.amount * (1 - _SPARE_SHARE[budget.unit])
+        self._sample_numbers = count(1)
+        self._replies_used = 0
+        self._clock = 0.0
+        """The seconds used, up to the last reply."""
+        self._clock_origin: float | None = None
+
+    @abstractmethod
+    def changes(self, candidate: Candidate) -> dict[str, Any]:
+        """The changes, by path, that make the subject's model into this candidate."""
+
+    @abstractmethod
+    def reading_of(self, candidate: Candidate, reply: Reply, size: int) -> Reading:
+        """The goals that a reply's measures amount to."""
+
+    def record_best(self, candidate: Candidate, reading: Reading) -> None:
+        """Hear of the best candidate so far. A subclass may show it to the user."""
 
     @property
     def left(self) -> float:
+        """What remains of the present allowance."""
         return self._limit - self.spent
 
-    @contextmanager
-    def allowance(self, share: float) -> Iterator[None]:
+    def allowance(self, share: float) -> AbstractContextManager[None]:
         """Let the work within use this share of what is left. It ends quietly when that is spent."""
-        whole, self._limit = self._limit, self.spent + share * self.left
+        return self.allowance_of(share * self.left)
+
+    @contextmanager
+    def allowance_of(self, amount: float) -> Iterator[None]:
+        """Let the work within use this amount. It ends quietly when that is spent."""
+        outer_limit = self._limit
+        self._limit = self.spent + amount
         try:
-            with suppress(Spent):
+            with suppress(BudgetSpent):
                 yield
         finally:
-            self._limit = whole
+            self._limit = outer_limit
 
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Stop the budget's clock for the work within."""
         started = perf_counter()
         yield
-        if self._origin is not None:
-            self._origin += perf_counter() - started
+        if self._clock_origin is not None:
+            self._clock_origin += perf_counter() - started
 
-    def sample(self, size: int) -> Sample:
-        """One that nothing has been read on yet."""
-        return Sample(next(self._numbers), max(size, self.least))
-
-    def is_valid(self, point: Point) -> bool:
-        """Whether it is allowed and, as far as is known without simulating, can be run."""
-        if point in self.faults or not self.search.allows(point):
-            return False
-        try:
-            self.subject.version(self.space.changes(point))
-        except InputError as error:
-            self.faults[point] = str(error.problems[0])
-        return point not in self.faults
-
-    def simulations_for_slopes(self, point: Point, paths: tuple[str, ...]) -> int:
-        """How many give the path derivatives of every goal by these paths; 0 if some are not valid."""
-        try:
-            model = self.subject.version(self.space.changes(point))
-            return len(designed(self.subject, model, self.subject.measures(model), paths)[1].perturbations) - 1
-        except InputError:
-            return 0
+    def sample(self, size: int) -> SharedSample:
+        """A sample that nothing has been read on yet."""
+        return SharedSample(next(self._sample_numbers), max(size, self.smallest_size))
 
     def read(
-        self, points: Sequence[Point], sample: Sample, slopes: tuple[str, ...] = (), simulations: int = 1
-    ) -> Readings:
-        """Those of the points that can be run."""
-        points = [point for point in dict.fromkeys(points) if point not in self.faults]
-        if len(points) * self.costs.of(sample.size, simulations) > self.left * (1 + 1e-12):
-            raise Spent
-        pieces, streams = self.costs.pieces(sample.size), Streams(self._seed, Purpose.SEARCH, sample.number)
+        self, candidates: Sequence[Candidate], sample: SharedSample, slopes: tuple[str, ...] = (), simulations: int = 1
+    ) -> dict[Candidate, Reading]:
+        """Read those of the candidates that can be run, or raise BudgetSpent.
+
+        `slopes` are the paths by which derivatives are wanted, and `simulations` how many a reading then takes.
+        """
+        candidates = [candidate for candidate in dict.fromkeys(candidates) if candidate not in self.faults]
+        if len(candidates) * self.costs.of(sample.size, simulations) > self.left * (1 + _ROUNDING):
+            raise BudgetSpent
+        sizes = self.costs.pieces(sample.size)
+        streams = replace(self._streams, trial=sample.number)
+        blocks = max(self.blocks // len(sizes), _FEWEST_BLOCKS_IN_A_PIECE)
         requests = [
-            Request(self.subject, changes, streams, size, max(_BLOCKS // len(pieces), 4), slopes, piece=number)
-            for changes in map(self.space.changes, points)
-            for number, size in enumerate(pieces)
+            Request(self.subject, changes, streams, size, blocks, slopes, piece=piece)
+            for changes in map(self.changes, candidates)
+            for piece, size in enumerate(sizes)
         ]
-        answers, found = self._answers(requests), {}
-        for place, point in enumerate(points):
-            own = answers[place * len(pieces) : (place + 1) * len(pieces)]
-            if fault := next((one["fault"] for one in own if "fault" in one), None):
-                self.faults[point] = fault
-            else:
-                found[point] = Reading.pooled([self._reading(point, *pair) for pair in zip(own, pieces, strict=True)])
-        self.tried.update(found)
-        return found
+        all_replies = iter(self._replies(requests))
+        readings = {}
+        for candidate in candidates:
+            replies = [next(all_replies) for _ in sizes]
+            faults = [reply["fault"] for reply in replies if "fault" in reply]
+            if faults:
+                self.faults[candidate] = faults[0]
+                continue
+            pieces = [self.reading_of(candidate, reply, size) for reply, size in zip(replies, sizes, strict=True)]
+            readings[candidate] = Reading.pooled(pieces)
+        self.tried.update(readings)
+        return readings
 
-    def _answers(self, requests: list[Request]) -> list[dict[str, Any]]:
-        kept = self._journal.answers[self._answered : self._answered + len(requests)]
-        fresh, answers, began = self._workers.map(answer, requests[len(kept) :]), [], self._clock
-        for place in range(len(requests)):
-            one = kept[place] if place < len(kept) else self._timed(fresh)
-            answers.append(one)
-            self._answered, self._clock = self._answered + 1, one["clock"]
-            is_timed = self.budget.unit == "seconds"
-            self.spent = self._clock if is_timed else self.spent + self.costs.in_unit(one["observations"], one["steps"])
-            self._workers.report(self.spent / self.budget.amount)
-            if self.spent >= self.budget.amount * (1 - _SPARE[self.budget.unit] / 2) and place + 1 < len(requests):
-                raise Spent
-        if whole := [one for one in answers if "fault" not in one]:
-            sums = (sum(one[key] for one in whole) for key in ("observations", "steps"))
-            self.costs.learn(len(whole), *sums, self._clock - began)  # type: ignore[call-arg]
-        return answers
+    def _replies(self, requests: list[Request]) -> list[Reply]:
+        """The replies, from the journal as far as it goes and then from the workers. Each is paid for."""
+        clock_before = self._clock
+        # Half of the spare share is there for a batch that overruns its forecast.
+        hard_limit = self.budget.amount * (1 - _SPARE_SHARE[self.budget.unit] / 2)
+        replies = []
+        for reply in self._kept_or_new(requests):
+            replies.append(reply)
+            self._pay_for(reply)
+            if self.spent >= hard_limit and len(replies) < len(requests):
+                raise BudgetSpent
+        completed = [reply for reply in replies if "fault" not in reply]
+        if completed:
+            self.costs.learn(
+                tasks=len(completed),
+                observations=sum(reply["observations"] for reply in completed),
+                steps=sum(reply["steps"] or 0 for reply in completed),
+                seconds=self._clock - clock_before,
+            )
+        return replies
 
-    def _timed(self, fresh: Iterator[dict[str, Any]]) -> dict[str, Any]:
-        """The clock starts with the first answer, since that one waits for the compiler."""
-        one = next(fresh)
-        if self._origin is None and "fault" not in one:
-            self._origin = perf_counter() - self._clock
-        one["clock"] = self._clock if self._origin is None else perf_counter() - self._origin
-        self._journal.add(one)
-        return one
+    def _kept_or_new(self, requests: list[Request]) -> Iterator[Reply]:
+        kept = self._journal.answers[self._replies_used : self._replies_used + len(requests)]
+        yield from kept
+        for reply in self._workers.map(reply_to, requests[len(kept) :]):
+            reply["clock"] = self._time_of(reply)
+            self._journal.add(reply)
+            yield reply
 
-    def _reading(self, point: Point, found: dict[str, Any], size: int) -> Reading:
-        goals, noisy = self.search.goals, self._noisy
-        values, slopes = iter(found["values"]), np.reshape(found["slopes"], (len(noisy), -1))
-        excess = [
-            self.search.fixed_excess(one, point)[0] if one.is_fixed else one.excess(next(values)) for one in goals
-        ]
+    def _time_of(self, reply: Reply) -> float:
+        """The clock as a new reply comes. It starts with the first run's end, since that one waits for the compiler."""
+        if self._clock_origin is None:
+            if "fault" in reply:
+                return self._clock
+            self._clock_origin = perf_counter() - self._clock
+        return perf_counter() - self._clock_origin
 
-        def by_goal(columns: Any) -> Floats:
-            table = np.zeros((*np.shape(columns)[:-1], len(goals)))
-            table[..., noisy] = columns
-            return table
+    def _pay_for(self, reply: Reply) -> None:
+        self._replies_used += 1
+        self._clock = reply["clock"]
+        if self.budget.unit == "seconds":
+            self.spent = self._clock
+        else:
+            self.spent += self.costs.in_unit(reply["observations"], reply["steps"])
+        self._workers.report(self.spent / self.budget.amount)
 
-        signs, own = np.array([goal.sign for goal in goals]), np.where(np.isfinite(excess), excess, np.nan)
-        parts, unseen = by_goal(found["parts"]) * signs, np.nan_to_num(by_goal(found["unseen"]))
-        return Reading(own, parts, unseen, size, found["needed"], (by_goal(slopes.T) * signs).T)
 
-    def note(self, point: Point, reading: Reading) -> None:
-        """The best so far."""
-        goal, decisions = self.search.goals[0], self.space.decisions(point)
-        entry = {"spent": self.spent, "decisions": decisions, "objective": finite(goal.value(reading.excess[0]))}
-        self.history.append(entry | {"looks_feasible": bool((reading.excess[1:] <= 1e-9).all())})
-        self.best = point
-        text = f"best so far: {goal.measure} {goal.value(reading.excess[0]):.5g} at {self.space.described(point)}"
-        self._workers.progress.note(text)
+def _smallest_size(subject: Subject) -> int:
+    """The smallest sample from which the subject's measures can be read, with an error."""
+    model = subject.model
+    if not model.terminating:
+        return model.probe_size
+    for measure in subject.measures(model).values():
+        for aggregate in aggregates_in(measure):
+            if aggregate.table == OBSERVATION and aggregate.statistic in ("quantile", "var"):
+                return _FEWEST_REPLICATIONS_FOR_A_SPREAD
+    return _FEWEST_REPLICATIONS

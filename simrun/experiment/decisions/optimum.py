@@ -11,8 +11,7 @@ from simrun.core.progress import Progress
 from simrun.core.units import measured_in
 from simrun.experiment.checkpoints import Journal
 from simrun.experiment.decisions.confirmation import START, Confirmation, measures_with_goals
-from simrun.experiment.decisions.evaluator import Evaluator
-from simrun.experiment.decisions.judge import Judge
+from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.profiles import profiles
 from simrun.experiment.decisions.solvers.strategy import Chosen, check_budget, choose
 from simrun.experiment.provenance import provenance
@@ -46,7 +45,7 @@ def optimize(
 class _Search:
     def __init__(self, spec: Spec, workers: Workers, folder: Path | None) -> None:
         self._spec, self._workers, self._folder = spec, workers, folder
-        self.evaluator = Evaluator(spec, workers, Journal(folder, "search"))
+        self.evaluator = PointEvaluator(spec, workers, Journal(folder, "search"))
         self._chosen, self._profiles = Chosen([], {}, ""), list[dict[str, Any]]()
         self._passed_over: list[dict[str, Any]] = []
 
@@ -59,7 +58,7 @@ class _Search:
         with self._workers:
             self._workers.progress.start("searching")
             with evaluator.allowance(1 - _FOR_PROFILES):
-                self._chosen = choose(evaluator, Judge(evaluator, self._spec.estimators[0], settings.confidence))
+                self._chosen = choose(evaluator)
             result, point, verdicts = self._confirmed()
             if verdicts is not None:
                 self._workers.progress.start("looking around the answer")

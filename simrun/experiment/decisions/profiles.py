@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simrun.experiment.decisions.evaluator import Evaluator
+from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.solvers.coordinates import Coordinates
 from simrun.experiment.decisions.solvers.moves import moved
 from simrun.experiment.result import finite
@@ -17,13 +17,13 @@ _MOST_SAMPLES = 500
 Line = list[tuple[Any, Point]]
 
 
-def profiles(evaluator: Evaluator, best: Point, confidence: float) -> list[dict[str, Any]]:
+def profiles(evaluator: PointEvaluator, best: Point, confidence: float) -> list[dict[str, Any]]:
     """A row for each decision, value and measure, from one fresh sample; none if the allowance is too small."""
     lines = {name: _line(evaluator, best, name) for name in list(evaluator.search.paths)[:_MOST_DECISIONS]}
     points = list(dict.fromkeys(point for line in lines.values() for _, point in line))
     size, rows = evaluator.costs.size_for(0.9 * evaluator.left / len(points)), list[dict[str, Any]]()
     with evaluator.allowance(1):
-        sample = evaluator.sample(min(size, _MOST_SAMPLES * evaluator.least))
+        sample = evaluator.sample(min(size, _MOST_SAMPLES * evaluator.smallest_size))
         readings = evaluator.read(points, sample)
         for name, line in lines.items():
             for value, reading in ((value, readings[point]) for value, point in line if point in readings):
@@ -36,7 +36,7 @@ def profiles(evaluator: Evaluator, best: Point, confidence: float) -> list[dict[
     return rows
 
 
-def _line(evaluator: Evaluator, best: Point, name: str) -> Line:
+def _line(evaluator: PointEvaluator, best: Point, name: str) -> Line:
     space = evaluator.space
     members = space.members(name)
     axis, k = space.axes[members[0]], members[0]
@@ -52,7 +52,7 @@ def _line(evaluator: Evaluator, best: Point, name: str) -> Line:
     return [(axis.value(point[k]), point) for point in dict.fromkeys(points)]
 
 
-def _transfers(evaluator: Evaluator, best: Point, members: list[int]) -> Line:
+def _transfers(evaluator: PointEvaluator, best: Point, members: list[int]) -> Line:
     """One more for each entry, from the other that has most."""
     axes, line = evaluator.space.axes, []
     for taker in members[:_MOST_ENTRIES] if len(members) > 1 else ():

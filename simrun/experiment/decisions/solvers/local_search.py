@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from simrun.experiment.decisions.evaluator import Evaluator, Readings
-from simrun.experiment.decisions.judge import Judge
-from simrun.experiment.decisions.race import Ladder, is_decided, survivors
+from simrun.experiment.decisions.doubling import DoublingSamples
+from simrun.experiment.decisions.elimination import ClearLosers
+from simrun.experiment.decisions.points import PointEvaluator, Readings
 from simrun.experiment.decisions.solvers.moves import Move, moved, moves_from, repaired, scattered, strides
 from simrun.spec.decisions import Point
 
@@ -19,9 +19,9 @@ _MOST_RUNGS = 40
 class LocalSearch:
     """All points are read on one ladder of samples, so that at each height the problem is a deterministic one."""
 
-    def __init__(self, evaluator: Evaluator, judge: Judge, start: Point) -> None:
-        self._evaluator, self._judge, self._space = evaluator, judge, evaluator.space
-        self._ladder = Ladder(evaluator, 30 * len(start))
+    def __init__(self, evaluator: PointEvaluator, start: Point) -> None:
+        self._evaluator, self._ranking, self._space = evaluator, evaluator.ranking, evaluator.space
+        self._ladder = DoublingSamples(evaluator, 30 * len(start))
         self._best, self._height, self._is_clear = start, 0, False
         self.is_under_way = True
         """Whether it has yet to reach a point that no neighbour beats."""
@@ -45,16 +45,16 @@ class LocalSearch:
             start = scattered(evaluator.search, self._best, every, (0.25, 0.5, 1.0)[number % 3], evaluator.rng)
             if evaluator.is_valid(start := repaired(evaluator.search, start)):
                 readings = self._ladder.read([self._best, self._descend(start, 0.25, leads=False)], self._height)
-                if readings and (better := self._judge.ranked(readings, 1)[0]) != self._best:
+                if readings and (better := self._ranking.ranked(readings, 1)[0]) != self._best:
                     self._lead(better, readings)
 
     def _lead(self, point: Point, readings: Readings) -> None:
         self._best = point
-        self._evaluator.note(point, readings[point])
+        self._evaluator.record_best(point, readings[point])
 
     def _descend(self, point: Point, scale: float, leads: bool) -> Point:
         while readings := self._step(point, moves_from(self._space, point, scale)):
-            point, before = self._judge.ranked(readings, 1)[0], point
+            point, before = self._ranking.ranked(readings, 1)[0], point
             if leads:
                 self._lead(point, readings)
                 self.is_under_way &= point != before
@@ -78,7 +78,7 @@ class LocalSearch:
         width = max(len(point), 8)
         readings = self._race(point, tried + others[:width], low)
         affordable = evaluator.left / 25 / evaluator.costs.of(2 * self._ladder.size(low))
-        if readings and self._judge.ranked(readings, 1)[0] == point:
+        if readings and self._ranking.ranked(readings, 1)[0] == point:
             was_clear, more = self._is_clear, others[width : width + int(min(affordable, _MOST_MOVES_TRIED))]
             readings = self._race(point, more, low)
             self._is_clear &= was_clear
@@ -106,7 +106,7 @@ class LocalSearch:
             seen, gaps = design[: len(known)], np.array([readings[near[move]].excess - here.excess for move in known])
             effects = np.linalg.solve(seen.T @ seen + 0.05 * np.eye(len(sides)), seen.T @ np.nan_to_num(gaps))
             guesses = (replace(here, excess=here.excess + gap) for gap in design[len(known) :] @ effects)
-            rest = [move for _, move in sorted(zip((self._judge.rank(one, 0) for one in guesses), rest, strict=True))]
+            rest = [move for _, move in sorted(zip((self._ranking.rank(one, 0) for one in guesses), rest, strict=True))]
         return [near[move] for move in tried], [near[move] for move in rest]
 
     def _race(self, point: Point, others: list[Point], low: int) -> Readings:
@@ -115,8 +115,13 @@ class LocalSearch:
         for rung in range(low, self._height + 1):
             if not (readings := self._ladder.read([point, *others], rung)):
                 break
-            alive, most = survivors(readings, self._judge), _KEPT_AT_THE_TOP << max(self._height - rung - 1, 0)
-            self._is_clear &= is_decided(readings, alive, self._judge) if rung == self._height else len(alive) <= most
+            alive, most = (
+                ClearLosers(self._ranking).survivors(readings),
+                _KEPT_AT_THE_TOP << max(self._height - rung - 1, 0),
+            )
+            self._is_clear &= (
+                ClearLosers(self._ranking).is_decided(readings, alive) if rung == self._height else len(alive) <= most
+            )
             others = [one for one in alive if one != point][:most]
         return readings
 
@@ -131,5 +136,5 @@ class LocalSearch:
         well_read = {point: one for point, one in readings.items() if one.size >= largest / 4}
         for caution, among in ((1, well_read), (-1, well_read), (2, readings), (4, readings)):
             is_needed = among is well_read or self._evaluator.search.has_noisy_limits
-            points += self._judge.ranked(among, caution, max(caution - 2, 0))[: 3 * is_needed]
+            points += self._ranking.ranked(among, caution, max(caution - 2, 0))[: 3 * is_needed]
         return list(dict.fromkeys(points))

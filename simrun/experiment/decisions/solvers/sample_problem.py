@@ -13,9 +13,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from simrun.core.arrays import Floats
-from simrun.experiment.decisions.evaluator import Evaluator, Sample, Spent
-from simrun.experiment.decisions.judge import Judge
-from simrun.experiment.decisions.race import NEGLIGIBLE
+from simrun.experiment.decisions.elimination import NEGLIGIBLE
+from simrun.experiment.decisions.evaluator import BudgetSpent, SharedSample
+from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.readings import Reading
 from simrun.experiment.decisions.solvers.coordinates import Coordinates, least_of
 from simrun.experiment.decisions.solvers.trust_region import MARGINS
@@ -37,8 +37,8 @@ class _Enough(Exception):
 class SampleProblem:
     """`simulations` is how many each reading takes."""
 
-    def __init__(self, evaluator: Evaluator, judge: Judge, start: Point, free: Sequence[int], simulations: int) -> None:
-        self._evaluator, self._judge, self._simulations = evaluator, judge, simulations
+    def __init__(self, evaluator: PointEvaluator, start: Point, free: Sequence[int], simulations: int) -> None:
+        self._evaluator, self._ranking, self._simulations = evaluator, evaluator.ranking, simulations
         self._axes = Coordinates(evaluator.search, start, free)
         self._paths = tuple(evaluator.space.axes[k].path for k in free)
         self._centres, self._curvature, self._most_visits = [start], 0.0, 10 + len(free) // 2
@@ -52,30 +52,30 @@ class SampleProblem:
         def affordable() -> int:
             return evaluator.costs.size_for(evaluator.left / self._most_visits, self._simulations)
 
-        size = max(min(affordable() // 24, 32 * evaluator.least), evaluator.least)
+        size = max(min(affordable() // 24, 32 * evaluator.smallest_size), evaluator.smallest_size)
         for _ in range(_MOST_STAGES):
             if not (best := self._solve(evaluator.sample(size))):
                 return
             first, most, reading = self._visits[0], affordable(), best.reading
             gain = np.ptp([self._merit(one) for one in (first, best, self._visits[-1])])
-            is_settled = gain < NEGLIGIBLE / 20 * abs(reading.excess[0]) and size >= min(reading.needed, 1e7)
-            if (is_settled and size > 200 * evaluator.least and not self._margins.any()) or most < 1.3 * size:
+            is_settled = gain < NEGLIGIBLE / 20 * abs(reading.excess[0]) and size >= reading.trusted_size
+            if (is_settled and size > 200 * evaluator.smallest_size and not self._margins.any()) or most < 1.3 * size:
                 return
             if np.abs(best.place - first.place).max() < 0.9 * _REACH:
                 size = most if most < 10 * size else min(4 * size, most // 4)
 
-    def _solve(self, sample: Sample) -> _Visit | None:
+    def _solve(self, sample: SharedSample) -> _Visit | None:
         start, self._visits = self._axes.of(self._centres[-1]), []
         lower, upper = np.maximum(self._axes.lower, start - _REACH), np.minimum(self._axes.upper, start + _REACH)
         self._tries = 0
-        with suppress(_Enough, Spent):
+        with suppress(_Enough, BudgetSpent):
             least_of(lambda place: self._scaled(place, sample), start, lower, upper, tolerance=1e-12)
         if not self._visits:
             return None
         self._best = min(self._visits, key=self._merit)
         point = self._axes.allowed(self._best.place)
         self._centres.append(point if self._evaluator.is_valid(point) else self._centres[-1])
-        self._evaluator.note(self._centres[-1], self._best.reading)
+        self._evaluator.record_best(self._centres[-1], self._best.reading)
         weights = np.append(1, self._multipliers(self._best))
         moves = [(b.place - a.place, weights @ (b.slopes - a.slopes)) for a, b in pairwise(self._visits)]
         if bends := [step @ turn / (step @ step) for step, turn in moves if step @ turn > 1e-9 * (step @ step)]:
@@ -95,7 +95,7 @@ class SampleProblem:
         prices = 3 * max(float(np.linalg.norm(one.slopes[0])) for one in self._visits) / self._scales[1:]
         return visit.reading.excess[0] + prices @ (visit.reading.excess[1:] + self._margins).clip(0)
 
-    def _scaled(self, place: Floats, sample: Sample) -> tuple[Floats, Floats]:
+    def _scaled(self, place: Floats, sample: SharedSample) -> tuple[Floats, Floats]:
         evaluator, goals, visits = self._evaluator, self._evaluator.search.goals, self._visits
         self._tries += 1
         if self._tries > self._most_visits * (2 if len(self._centres) == 1 else 1) or self._has_slowed(place):
@@ -110,7 +110,10 @@ class SampleProblem:
         for k in (k for k, goal in enumerate(goals) if goal.is_fixed):
             slopes[k] = self._axes.fixed(goals[k], place)[1]
         if not visits:
-            self._margins, self._scales = self._judge.margin(reading), np.linalg.norm(slopes, axis=1).clip(1e-300)
+            self._margins, self._scales = (
+                self._evaluator.safety_margin(reading),
+                np.linalg.norm(slopes, axis=1).clip(1e-300),
+            )
             self._scales[0] = max(self._curvature, self._scales[0] / _FIRST_STEP * (not self._curvature), 1e-300)
         visits.append(_Visit(place.copy(), reading, slopes))
         shifts = np.append(-visits[0].reading.excess[0], self._margins)

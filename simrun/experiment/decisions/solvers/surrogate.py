@@ -33,10 +33,10 @@ def _errors(batches: Sequence[Batch], goal: int) -> tuple[Floats, Floats]:
     """
     own, shared = [], []
     for batch in batches:
-        parts = np.array([one.doubt * one.parts[:, goal] for one in batch.readings])
+        parts = np.array([one.error_inflation * one.influences[:, goal] for one in batch.readings])
         common = np.median(parts, axis=0) if len(parts) > 2 else parts.mean(axis=0)
         own.append(((parts - common) ** 2).sum(axis=1))
-        shared.append(common @ common + np.median([one.unseen[goal] for one in batch.readings]) ** 2)
+        shared.append(common @ common + np.median([one.unseen_error[goal] for one in batch.readings]) ** 2)
     sizes, df = np.array([(batch.readings[0].size, batch.readings[0].df) for batch in batches]).T
     weights = df * np.sqrt(sizes)
     usual = 1.5 * np.average([np.median(one) for one in own] * sizes, weights=weights) / sizes

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.experiment.decisions.evaluator import Evaluator
-from simrun.experiment.decisions.judge import Judge
-from simrun.experiment.decisions.race import NEGLIGIBLE
+from simrun.experiment.decisions.elimination import NEGLIGIBLE
+from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.readings import Reading
 from simrun.experiment.decisions.solvers.coordinates import Coordinates, least_of
 from simrun.experiment.decisions.solvers.surrogate import Batch, Surrogate
@@ -27,8 +26,8 @@ class TrustRegion:
     An axis's radius follows how unsure the best point is along it. The samples grow while noise is what hides it.
     """
 
-    def __init__(self, evaluator: Evaluator, judge: Judge, start: Point, free: Sequence[int]) -> None:
-        self._evaluator, self._judge, self._goals = evaluator, judge, evaluator.search.goals
+    def __init__(self, evaluator: PointEvaluator, start: Point, free: Sequence[int]) -> None:
+        self._evaluator, self._ranking, self._goals = evaluator, evaluator.ranking, evaluator.search.goals
         self._axes, self._centres = Coordinates(evaluator.search, start, free), [start]
         self._radii, self._last_step = np.full(len(free), _FIRST_RADIUS), np.zeros(len(free))
         self._batches: list[Batch] = []
@@ -45,16 +44,18 @@ class TrustRegion:
     def advance(self, rounds: int = 150, notes: bool = True) -> None:
         """Go on until the allowance is spent, or the best point is settled."""
         evaluator, points = self._evaluator, self.batch_size(self._radii.size)
-        first = min(evaluator.costs.size_for(evaluator.left / (4 * min(rounds, 20) * points)), 16 * evaluator.least)
-        self._size = max(self._size, first, evaluator.least)
+        first = min(
+            evaluator.costs.size_for(evaluator.left / (4 * min(rounds, 20) * points)), 16 * evaluator.smallest_size
+        )
+        self._size = max(self._size, first, evaluator.smallest_size)
         growth = _GROWTH if rounds > 20 else 2
         for _ in range(rounds):
             most = evaluator.costs.size_for(evaluator.left / points)
-            if self._is_settled or most < max(evaluator.least, self._size // 4):
+            if self._is_settled or most < max(evaluator.smallest_size, self._size // 4):
                 return
-            reading = self._round(min(self._size, max(most // 2, evaluator.least)))
+            reading = self._round(min(self._size, max(most // 2, evaluator.smallest_size)))
             if reading and notes:
-                evaluator.note(self._centres[-2], reading)
+                evaluator.record_best(self._centres[-2], reading)
             if self._is_noisy:
                 self._size = max(min(int(growth * self._size + 0.5), most // 2), self._size)
 
@@ -82,7 +83,7 @@ class TrustRegion:
         if len(readings) < len(found):
             self._size = 2 * size
         if centre not in readings or len(readings) < 2:
-            self._centres.append(next(iter(self._judge.ranked(readings, 0)), self._centres[-2:][0]))
+            self._centres.append(next(iter(self._ranking.ranked(readings, 0)), self._centres[-2:][0]))
             self._radii /= 1 if len(readings) < len(found) else 2
             return None
         self._batches.append(Batch(np.array(list(map(self._axes.of, readings))), list(readings.values())))
@@ -94,12 +95,12 @@ class TrustRegion:
 
     def _was_a_mistake(self, now: Reading, before: Reading) -> bool:
         lead, error = now.lead_of(before)
-        is_worse = self._judge.rank(now, -2)[0] > self._judge.rank(before, 2)[0] + 0.2
-        return is_worse or (lead > 3 * error and self._judge.rank(before, 3, 4)[0] == 0)
+        is_worse = self._ranking.rank(now, -2)[0] > self._ranking.rank(before, 2)[0] + 0.2
+        return is_worse or (lead > 3 * error and self._ranking.rank(before, 3, 4)[0] == 0)
 
     def _fit(self, centre: Point, reading: Reading) -> None:
         self._origin, self._units = self._axes.of(centre), self._radii.copy()
-        self._margins = np.append(0, self._judge.margin(reading))
+        self._margins = np.append(0, self._evaluator.safety_margin(reading))
         batches: list[Batch] = []
         for batch in reversed(self._batches):
             places = (batch.places - self._origin) / self._units
@@ -156,7 +157,7 @@ class TrustRegion:
         self._last_step, self._centres = step, [*self._centres[:-1], centre, self._point(step) or centre]
         gain = max(abs(self._model(0, 0, one)[0] - self._model(0, 0, step)[0]) for one in (*others, 0 * step))
         is_sure = len(self._batches) > 8 and gain <= NEGLIGIBLE / 20 * abs(reading.excess[0]) and not at_side.any()
-        is_sure &= not self._margins.any() and reading.size >= min(reading.needed, 1e7)
+        is_sure &= not self._margins.any() and reading.size >= reading.trusted_size
         is_tiny = (self._radii <= floor).all() and not self._is_noisy
         # Noise alone can take it to the same side twice, but not with a gain that all the draws agree on.
         fall = np.array([self._model(0, draw, 0 * step)[0] - self._model(0, draw, step)[0] for draw in range(_DRAWS)])
