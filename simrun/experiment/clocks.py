@@ -12,39 +12,46 @@ from simrun.sampling.demands import Demand
 from simrun.sampling.job import Job
 from simrun.sampling.timetable import Timetable
 
-_MOST_PROBES, _CYCLES_PACED = 128, 8
+# The pace is taken over several whole cycles, so that it is not that of a busy hour; but not if those are very long.
+_CYCLES_PACED = 8
+_MOST_PROBES = 128
 
 
 def with_demands(job: Job, model: Model) -> Job:
     """The job with its model's scales. `model` is the spec's; a stand-in of another kind speaks for itself."""
-    model = model if model.terminating == job.model.terminating else job.model
+    if model.terminating != job.model.terminating:
+        model = job.model
     scales = model.time_scales()
-    job = replace(job, demands=tuple(Demand.of(model, scales, one.meaning) for one in job.plan.measures))
+    job = replace(job, demands=tuple(Demand.of(model, scales, measure.meaning) for measure in job.plan.measures))
     if model.terminating or not any(scale.time for scale in scales):
         return job
     cycle = common_cycle(scale.time for scale in scales if scale.repeats)
-    job = replace(job, steps_per_time=_pace(model, job, cycle))
+    pace = _pace(model, job, cycle)
+    job = replace(job, steps_per_time=pace)
     if cycle is None:
         return job
-    memory = _memory(model, scales, job.steps_per_time)
-    table = Timetable(cycle, job.steps_per_time, memory, job.plan.terms.spare_column)
-    return replace(job, timetable=table.with_enough_steps())
+    timetable = Timetable(cycle, pace, _memory(model, scales, pace), job.plan.terms.spare_column)
+    return replace(job, timetable=timetable.with_enough_steps())
 
 
 def on_one_timetable(jobs: list[Job]) -> list[Job]:
-    """Scenarios that are to be paired must cut their runs at the same times, even those with no cycle of their own."""
+    """The jobs, cutting their runs at the same times so that they can be paired, if their cycles allow.
+
+    Those with no cycle of their own are cut so too.
+    """
     cycles = [job.timetable.cycle for job in jobs if job.timetable]
-    if not (cycle := common_cycle(cycles)):
+    shared_cycle = common_cycle(cycles)
+    if not shared_cycle or any(job.model.terminating for job in jobs):
         return jobs
-    fits = all(math.isclose(cycle / own, round(cycle / own)) for own in cycles)
-    if not fits or any(job.model.terminating for job in jobs):
+    if not all(math.isclose(shared_cycle / cycle, round(shared_cycle / cycle)) for cycle in cycles):
         return jobs
-    jobs = [job if job.timetable else _with_timetable(job, cycle) for job in jobs]
-    tables = [job.timetable for job in jobs if job.timetable]
-    pace, memory = max(one.steps_per_time for one in tables), max(one.memory for one in tables)
+    jobs = [job if job.timetable else _with_timetable(job, shared_cycle) for job in jobs]
+    timetables = [job.timetable for job in jobs if job.timetable]
+    pace = max(timetable.steps_per_time for timetable in timetables)
+    memory = max(timetable.memory for timetable in timetables)
     return [
-        replace(job, timetable=Timetable(cycle, pace, memory, own.steps_column).with_enough_steps())
-        for job, own in zip(jobs, tables, strict=True)
+        replace(job, timetable=Timetable(shared_cycle, pace, memory, timetable.steps_column).with_enough_steps())
+        for job, timetable in zip(jobs, timetables, strict=True)
     ]
 
 
@@ -56,17 +63,23 @@ def _with_timetable(job: Job, cycle: float) -> Job:
 
 def _memory(model: Model, scales: list[TimeScale], pace: float) -> float:
     """The longest of the relaxation time and the scales that a run needs many of, such as an input's memory."""
-    slow = (one.time + one.steps / pace for one in scales if not one.repeats and one.needed > 1)
-    return max([model.relaxation_time() or math.inf, *slow])
+    times = [model.relaxation_time() or math.inf]
+    for scale in scales:
+        if scale.needed > 1 and not scale.repeats:
+            times.append(scale.time + scale.steps / pace)
+    return max(times)
 
 
 def _pace(model: Model, job: Job, cycle: float | None) -> float:
-    """The steps in a unit of time, from a short pilot: over several whole cycles, if those are few steps."""
+    """The steps in a unit of time, from a short pilot."""
     simulation = start_model(model, job.streams.for_purpose(Purpose.PILOT), {DURATION})
-    steps, time, probe = 0, 0.0, model.probe_size
+    least_time = _CYCLES_PACED * (cycle or 0)
+    steps = 0
+    time = 0.0
     for _ in range(_MOST_PROBES):
-        chunk = simulation.advance(probe)
-        steps, time = steps + chunk.observations, time + float(chunk.columns[DURATION].sum())
-        if steps >= probe and time >= _CYCLES_PACED * (cycle or 0):
+        chunk = simulation.advance(model.probe_size)
+        steps += chunk.observations
+        time += float(chunk.columns[DURATION].sum())
+        if steps >= model.probe_size and time >= least_time:
             break
     return max(steps, 1) / (time or 1.0)

@@ -1,8 +1,9 @@
 """Comparing scenarios with the baseline, and estimators with the first."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from time import perf_counter
+from typing import NamedTuple
 
 from simrun.experiment.finished import Finished
 from simrun.experiment.preparation import Run
@@ -15,9 +16,19 @@ from simrun.intervals.stopping import run_to_differences
 from simrun.sampling.executor import Executor
 from simrun.sampling.timetable import Timetable
 
+# A run is made again at its partner's length only if that is at most this many times its own, which bounds the cost.
 _MOST_EXTENDED = 4
-Pair = tuple[Finished, Finished]
-Finish = Callable[[list[Run]], Iterator[Finished]]
+# The sources of a true value, from the surest. A difference is only as sure as the worse of its two.
+_TRUTH_SOURCES = ("exact", "expect", "reference")
+
+Finish = Callable[[list[Run]], Iterable[Finished]]
+
+
+class Pair(NamedTuple):
+    """The baseline's run, and that of a scenario to set beside it."""
+
+    base: Finished
+    other: Finished
 
 
 def on_equal_terms(group: list[Finished], finish: Finish) -> list[Pair]:
@@ -25,120 +36,143 @@ def on_equal_terms(group: list[Finished], finish: Finish) -> list[Pair]:
 
     A pair depends on no third scenario, and the scenarios' own estimates stay as they were.
     """
-    pairs = [(group[0], other) for other in group[1:]]
-    if not group[0].run.job.paired or group[0].run.estimator.stops_on_differences:
+    base, *others = group
+    pairs = [Pair(base, other) for other in others]
+    if not base.run.job.paired or base.run.estimator.stops_on_differences:
         return pairs
-    return _run_again(_run_again(pairs, _on_shared_timetable, finish), _to_one_length, finish)
+    pairs = _run_again(pairs, _on_shared_timetable, finish)
+    return _run_again(pairs, _to_one_length, finish)
 
 
-def _run_again(pairs: list[Pair], changed: Callable[[Finished, Finished], list[Run]], finish: Finish) -> list[Pair]:
-    """`changed` gives the runs that a pair needs; one that is not yet done has a key of its own."""
-    needed = [changed(*pair) for pair in pairs]
-    known = {one.run.key for pair in pairs for one in pair}
-    due = {run.key: run for runs in needed for run in runs if run.key not in known}
-    done = dict(zip(due, finish(list(due.values())), strict=True))
+def _run_again(pairs: list[Pair], runs_for: Callable[[Pair], tuple[Run, Run]], finish: Finish) -> list[Pair]:
+    """The pairs, with the runs that each needs. A run that is not yet done has a key of its own."""
+    needed = [runs_for(pair) for pair in pairs]
+    done_before = {finished.run.key for pair in pairs for finished in pair}
+    due = {run.key: run for runs in needed for run in runs if run.key not in done_before}
+    done_now = dict(zip(due, finish(list(due.values())), strict=True))
 
-    def with_cost_of(first: Finished, run: Run) -> Finished:
-        if not (again := done.get(run.key)):
+    def latest(first: Finished, run: Run) -> Finished:
+        """The second run if there was one, at the cost of both."""
+        again = done_now.get(run.key)
+        if again is None:
             return first
         outcome = replace(again.outcome, steps=again.outcome.steps + first.outcome.steps)
         return Finished(again.run, outcome, again.seconds + first.seconds)
 
     return [
-        (with_cost_of(base, runs[0]), with_cost_of(other, runs[1]))
-        for (base, other), runs in zip(pairs, needed, strict=True)
+        Pair(latest(pair.base, base_run), latest(pair.other, other_run))
+        for pair, (base_run, other_run) in zip(pairs, needed, strict=True)
     ]
 
 
-def _span(table: Timetable | None) -> float | None:
-    return table.span if table else None
+def _span(timetable: Timetable | None) -> float | None:
+    return timetable.span if timetable else None
 
 
-def _on_shared_timetable(base: Finished, other: Finished) -> list[Run]:
-    return [
-        run
-        if _span(table) == _span(run.job.timetable)
-        else replace(run, job=replace(run.job, timetable=table), key=f"{run.key}-for-{other.run.key}")
-        for run, table in zip((base.run, other.run), other.run.shared_timetables, strict=True)
-    ]
+def _on_shared_timetable(pair: Pair) -> tuple[Run, Run]:
+    def on(timetable: Timetable | None, run: Run) -> Run:
+        if _span(timetable) == _span(run.job.timetable):
+            return run
+        return replace(run, job=replace(run.job, timetable=timetable), key=f"{run.key}-for-{pair.other.run.key}")
+
+    base_timetable, other_timetable = pair.other.run.shared_timetables
+    return on(base_timetable, pair.base.run), on(other_timetable, pair.other.run)
 
 
-def _to_one_length(base: Finished, other: Finished) -> list[Run]:
-    estimator, length = base.run.estimator, max(base.outcome.observations, other.outcome.observations)
-    counts_replications = isinstance(estimator, SamplingEstimator) and base.run.job.model.terminating
+def _to_one_length(pair: Pair) -> tuple[Run, Run]:
+    estimator = pair.base.run.estimator
+    counts_replications = isinstance(estimator, SamplingEstimator) and pair.base.run.job.model.terminating
+    if not (estimator.chooses_length or counts_replications):
+        return pair.base.run, pair.other.run
+    length = max(pair.base.outcome.observations, pair.other.outcome.observations)
+    return _extended(pair.base, length), _extended(pair.other, length)
 
-    def falls_short(one: Finished) -> bool:
-        is_capped = any("cap_reached" in estimate.warnings for estimate in one.outcome.estimates)
-        is_near = length / _MOST_EXTENDED <= one.outcome.observations < length
-        return is_near and not is_capped and (estimator.chooses_length or counts_replications)
 
-    return [
-        replace(one.run, job=replace(one.run.job, length=length), key=f"{one.run.key}-to-{length}")
-        if falls_short(one)
-        else one.run
-        for one in (base, other)
-    ]
+def _extended(finished: Finished, length: int) -> Run:
+    """The run at this length, if it falls a little short and may go on; else as it is."""
+    run = finished.run
+    is_capped = any("cap_reached" in estimate.warnings for estimate in finished.outcome.estimates)
+    is_a_little_short = length / _MOST_EXTENDED <= finished.outcome.observations < length
+    if is_capped or not is_a_little_short:
+        return run
+    return replace(run, job=replace(run.job, length=length), key=f"{run.key}-to-{length}")
 
 
 def pairing_method(base: Run, other: Run) -> Method | None:
     """How to get an interval from the two runs' blocks side by side, if they share random numbers and cycles."""
-    job, first, second = other.job, base.job.timetable, other.job.timetable
-    if not job.paired or _span(first) != _span(second):
+    job = other.job
+    if not job.paired or _span(base.job.timetable) != _span(job.timetable):
         return None
-    if first and second:
-        job = replace(job, timetable=replace(second, memory=max(first.memory, second.memory)))
+    if base.job.timetable and job.timetable:
+        memory = max(base.job.timetable.memory, job.timetable.memory)
+        job = replace(job, timetable=replace(job.timetable, memory=memory))
     return other.estimator.pairing_method(job)
 
 
 def carry_out_together(runs: list[Run], executor: Executor | None = None) -> list[Finished]:
     """Run one estimator's scenarios in step, until their differences meet its goal. They share the time."""
-    estimator, executor, started = runs[0].estimator, executor or Executor(), perf_counter()
+    started = perf_counter()
+    executor = executor or Executor()
+    estimator = runs[0].estimator
     assert isinstance(estimator, SamplingEstimator)
     opened = [open_run(estimator, run, executor) for run in runs]
-    outcomes = run_to_differences(opened, [pairing_method(runs[0], run) for run in runs], estimator.goal, executor)
+    methods = [pairing_method(runs[0], run) for run in runs]
+    outcomes = run_to_differences(opened, methods, estimator.goal, executor)
     seconds = seconds_since(started, executor) / len(runs)
     return [Finished(run, outcome, seconds) for run, outcome in zip(runs, outcomes, strict=True)]
 
 
-def differences(compared: list[Pair]) -> list[Finished]:
+def differences(pairs: list[Pair]) -> list[Finished]:
     """Each scenario less the first. Bonferroni's inequality makes a measure's intervals hold together."""
-    found = []
-    for base, other in compared:
-        job, pairs = other.run.job, shared_measures(base.run.job.plan, other.run.job.plan)
-        method = pairing_method(base.run, other.run)
-        estimates = [difference(base.outcome, other.outcome, pair, method) for pair in pairs]
-        plan = replace(job.plan, measures=tuple(job.plan.measures[own] for _, own in pairs))
-        outcome = Outcome(estimates, "", base.outcome.steps + other.outcome.steps)
-        found.append(
-            Finished(
-                replace(other.run, job=replace(job, plan=plan)), outcome, base.seconds + other.seconds, len(compared)
-            )
-        )
-    return found
+    return [_difference(base, other, comparisons=len(pairs)) for base, other in pairs]
 
 
-def add_difference_truths(rows: list[Row], estimates: list[Row]) -> None:
+def _difference(base: Finished, other: Finished, comparisons: int) -> Finished:
+    job = other.run.job
+    method = pairing_method(base.run, other.run)
+    shared = shared_measures(base.run.job.plan, job.plan)
+    estimates = [difference(base.outcome, other.outcome, places, method) for places in shared]
+    plan = replace(job.plan, measures=tuple(job.plan.measures[place] for _, place in shared))
+    run = replace(other.run, job=replace(job, plan=plan))
+    outcome = Outcome(estimates, "", base.outcome.steps + other.outcome.steps)
+    return Finished(run, outcome, base.seconds + other.seconds, comparisons)
+
+
+def add_difference_truths(difference_rows: list[Row], estimates: list[Row]) -> None:
     """Give each difference its true value, where both scenarios have one."""
-    known = {(row.scenario, row.estimator, row.measure, row.at): row for row in estimates}
-    for row in rows:
-        base, own = (
-            known[scenario, row.estimator, row.measure, row.at] for scenario in (estimates[0].scenario, row.scenario)
-        )
-        if base.truth is not None and own.truth is not None:
-            row.truth = own.truth - base.truth
-            row.truth_source = max(
-                str(base.truth_source), str(own.truth_source), key=["exact", "expect", "reference"].index
-            )
+    rows = {(row.scenario, row.estimator, row.measure, row.at): row for row in estimates}
+    for row in difference_rows:
+        base = rows[estimates[0].scenario, row.estimator, row.measure, row.at]
+        other = rows[row.scenario, row.estimator, row.measure, row.at]
+        if base.truth is None or other.truth is None:
+            continue
+        row.truth = other.truth - base.truth
+        row.truth_source = max(str(base.truth_source), str(other.truth_source), key=_TRUTH_SOURCES.index)
 
 
-def gains(rows: list[Row]) -> Iterator[Gain]:
-    """Compare each estimator's variance and efficiency with the first's.
+def gains(rows: list[Row]) -> list[Gain]:
+    """Compare each estimator's variance and efficiency with those of the first that has an error.
 
-    Against the first estimator that has an error. Efficiency is 1 / (time × variance).
+    Efficiency is 1 / (time × variance).
     """
     firsts: dict[tuple[str, str, float | None], Row] = {}
+    compared = []
     for row in rows:
-        if row.std_error and (first := firsts.setdefault((row.scenario, row.measure, row.at), row)) is not row:
-            ratio = (first.std_error or 0) / row.std_error
-            ratios = finite(ratio * ratio), finite(ratio * ratio * first.seconds / row.seconds)
-            yield Gain(row.scenario, row.estimator, row.measure, row.at, first.estimator, *ratios)
+        if not row.std_error:
+            continue
+        first = firsts.setdefault((row.scenario, row.measure, row.at), row)
+        if first is row:
+            continue
+        error_ratio = (first.std_error or 0) / row.std_error
+        variance_ratio = error_ratio * error_ratio
+        gain = Gain(
+            scenario=row.scenario,
+            estimator=row.estimator,
+            measure=row.measure,
+            at=row.at,
+            against=first.estimator,
+            variance_ratio=finite(variance_ratio),
+            efficiency_ratio=finite(variance_ratio * first.seconds / row.seconds),
+        )
+        compared.append(gain)
+    return compared

@@ -1,4 +1,4 @@
-"""Worker processes, started the same way on every system.
+"""A pool of worker processes, started the same way on every system.
 
 Each is a fresh Python that imports simrun alone. So a user's script needs no `__main__` guard, nothing depends on
 forking, and Windows has no limit of 61. A worker ends when its pipe closes, so none outlives a killed run.
@@ -6,90 +6,41 @@ forking, and Windows has no limit of 61. A worker ends when its pipe closes, so 
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
-import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from simrun.core.errors import RunError
 from simrun.core.scratch import SCRATCH_VARIABLE, scratch_folder
 from simrun.core.user_code import load_module
+from simrun.experiment.worker_process import PROGRAM, receive, send
 
-# The pipes are set aside before anything else is imported: a user's code may print, or read its input.
-_PROGRAM = """
-import os, sys
-pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-os.dup2(2, 1)
-import gc, pickle
-gc.set_threshold(200_000)
-sys.path[:] = pickle.load(pipes[0])
-from simrun.experiment.pool import serve
-serve(*pipes)
-"""
-_NO_WINDOW_NEW_GROUP = 0x08000000 | 0x200
+# Windows' flags for a new process.
+_CREATE_NO_WINDOW = 0x08000000
+_CREATE_NEW_PROCESS_GROUP = 0x200
+_STANDARD_ERROR = 2
 _DIED = "a worker process died; it may have run out of memory, or your code crashed it"
 
 
-class Errand(NamedTuple):
+class QueuedTask(NamedTuple):
     """A function with its argument, pickled; and where its answer goes."""
 
-    parcel: bytes
+    pickled: bytes
     future: Future
 
+    @classmethod
+    def of(cls, function: Callable[[Any], Any], argument: Any) -> "QueuedTask":
+        return cls(pickle.dumps((function, argument)), Future())
+
     def run_here(self) -> None:
-        """On a copy, as a worker would."""
-        function, task = pickle.loads(self.parcel)
-        self.future.set_result(function(task))
-
-
-def _send(pipe: IO[bytes], data: bytes) -> None:
-    pipe.write(len(data).to_bytes(8, "little") + data)
-    pipe.flush()
-
-
-def _receive(pipe: IO[bytes]) -> bytes:
-    size = int.from_bytes(pipe.read(8), "little")
-    if not size or len(data := pipe.read(size)) < size:
-        raise EOFError
-    return data
-
-
-def serve(inward: IO[bytes], outward: IO[bytes]) -> None:
-    """A worker's whole life."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parcels = SimpleQueue[bytes]()
-
-    def listen() -> None:
-        with suppress(EOFError, OSError):
-            while True:
-                parcels.put(_receive(inward))
-        os._exit(1)
-
-    threading.Thread(target=listen, daemon=True).start()
-    while parcel := parcels.get():
-        try:
-            function, task = pickle.loads(parcel)
-            reply = pickle.dumps((True, function(task)))
-        except Exception as error:
-            error.add_note(traceback.format_exc())
-            try:
-                pickle.loads(reply := pickle.dumps((False, error)))
-            except Exception:
-                reply = pickle.dumps((False, RunError(traceback.format_exc())))
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(Exception):
-                stream.flush()
-        try:
-            _send(outward, reply)
-        except OSError:
-            os._exit(1)
+        """Do the task in this process, on a copy of its argument, as a worker would."""
+        function, argument = pickle.loads(self.pickled)
+        self.future.set_result(function(argument))
 
 
 def _get_ready(plugins: Sequence[str]) -> None:
@@ -100,76 +51,46 @@ def _get_ready(plugins: Sequence[str]) -> None:
         load_module(path)
 
 
-class Pool:
+class ProcessPool:
     """Up to `count` processes, each started when there is work for it. A thread for each feeds it from one queue."""
 
     def __init__(self, count: int, plugins: Sequence[str], delay: float) -> None:
-        """No process starts unless an errand has waited for `delay` seconds."""
-        self._count, self._plugins, self._delay = count, list(plugins), delay
-        self._errands, self._closed = SimpleQueue[Errand | None](), threading.Event()
+        """No process starts unless a task has waited for `delay` seconds."""
+        self._count = count
+        self._plugins = list(plugins)
+        self._delay = delay
+        self._queue = SimpleQueue[QueuedTask | None]()
+        """None tells a thread to end."""
+        self._unanswered: set[Future] = set()
+        self._threads = 0
         self._processes: list[subprocess.Popen[bytes]] = []
-        self._lock, self._threads, self._unanswered = threading.Lock(), 0, set[Future]()
+        self._closed = threading.Event()
+        self._starting_or_closing = threading.Lock()
         self.has_a_worker = False
 
-    def submit(self, function: Callable[[Any], Any], task: Any) -> Future:
-        """Queue an errand."""
-        errand = Errand(pickle.dumps((function, task)), Future())
-        self._unanswered.add(errand.future)
-        errand.future.add_done_callback(self._unanswered.discard)
-        self._errands.put(errand)
+    def submit(self, function: Callable[[Any], Any], argument: Any) -> Future:
+        """Queue a task."""
+        task = QueuedTask.of(function, argument)
+        self._unanswered.add(task.future)
+        task.future.add_done_callback(self._unanswered.discard)
+        self._queue.put(task)
         if self._threads < min(self._count, len(self._unanswered)):
             self._threads += 1
             threading.Thread(target=self._feed, daemon=True).start()
-        return errand.future
+        return task.future
 
-    def take(self) -> Errand | None:
-        """An errand that no worker has, if there is one."""
+    def take(self) -> QueuedTask | None:
+        """A task that no worker has, if there is one."""
         with suppress(Empty):
-            return self._errands.get_nowait()
+            return self._queue.get_nowait()
         return None
-
-    def _start(self) -> "subprocess.Popen[bytes] | None":
-        """It is in a group of its own, so that Ctrl-C reaches only the parent."""
-        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, SCRATCH_VARIABLE: str(scratch_folder())}
-        apart: Any = {"creationflags": _NO_WINDOW_NEW_GROUP} if sys.platform == "win32" else {"start_new_session": True}
-        with self._lock:
-            if self._closed.is_set():
-                return None
-            pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": _error_stream()}
-            command = [sys.executable, "-P", "-c", _PROGRAM]
-            self._processes.append(subprocess.Popen(command, env=environment, **pipes, **apart))
-            return self._processes[-1]
-
-    def _feed(self) -> None:
-        while self._delay and not self._closed.wait(self._delay) and self._errands.empty():
-            pass
-        errand = None
-        try:
-            if not (process := self._start()):
-                return
-            assert process.stdin and process.stdout
-            pickle.dump(sys.path, process.stdin)
-            errand = Errand(pickle.dumps((_get_ready, self._plugins)), Future())
-            while errand:
-                _send(process.stdin, errand.parcel)
-                is_answer, reply = pickle.loads(_receive(process.stdout))
-                (errand.future.set_result if is_answer else errand.future.set_exception)(reply)
-                self.has_a_worker, errand = True, self._errands.get()
-        except Exception as error:
-            died = isinstance(error, EOFError | BrokenPipeError) or errand is not None
-            failure = RunError(_DIED if died else f"a worker process could not be started: {error}")
-            # Whoever waits for any answer is told.
-            errand = errand if errand and errand.future in self._unanswered else self._errands.get()
-            while errand:
-                errand.future.set_exception(failure)
-                errand = self._errands.get()
 
     def close(self) -> None:
         """Stop any work under way."""
-        with self._lock:
+        with self._starting_or_closing:
             self._closed.set()
         for _ in range(self._threads):
-            self._errands.put(None)
+            self._queue.put(None)
         for process in self._processes:
             process.kill()
         for process in self._processes:
@@ -178,11 +99,68 @@ class Pool:
                 with suppress(OSError, ValueError):
                     pipe.close()
 
+    def _feed(self) -> None:
+        """Start one process, and pass it tasks until the pool closes. This is a thread's whole life."""
+        self._wait_for_lasting_work()
+        task = None
+        try:
+            with self._starting_or_closing:
+                if self._closed.is_set():
+                    return
+                process = _start_process()
+                self._processes.append(process)
+            assert process.stdin and process.stdout
+            pickle.dump(sys.path, process.stdin)
+            task = QueuedTask.of(_get_ready, self._plugins)
+            while task:
+                send(process.stdin, task.pickled)
+                has_succeeded, reply = pickle.loads(receive(process.stdout))
+                if has_succeeded:
+                    task.future.set_result(reply)
+                else:
+                    task.future.set_exception(reply)
+                self.has_a_worker = True
+                task = self._queue.get()
+        except Exception as error:
+            has_died = isinstance(error, EOFError | BrokenPipeError) or task is not None
+            message = _DIED if has_died else f"a worker process could not be started: {error}"
+            self._fail_from(task, RunError(message))
+
+    def _wait_for_lasting_work(self) -> None:
+        if not self._delay:
+            return
+        while not self._closed.wait(self._delay):
+            if not self._queue.empty():
+                return
+
+    def _fail_from(self, task: QueuedTask | None, failure: RunError) -> None:
+        """Fail this task and every later one, so that whoever waits for any answer is told."""
+        if task is None or task.future not in self._unanswered:
+            task = self._queue.get()
+        while task:
+            task.future.set_exception(failure)
+            task = self._queue.get()
+
+
+def _start_process() -> "subprocess.Popen[bytes]":
+    """Start a worker in a group of its own, so that Ctrl-C reaches only the parent."""
+    own_group: dict[str, Any] = {"start_new_session": True}
+    if sys.platform == "win32":
+        own_group = {"creationflags": _CREATE_NO_WINDOW | _CREATE_NEW_PROCESS_GROUP}
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", PROGRAM],
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ, SCRATCH_VARIABLE: str(scratch_folder())},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=_error_stream(),
+        **own_group,
+    )
+
 
 def _error_stream() -> int:
-    """A program with no console has none to hand on."""
+    """Where a worker's errors go: to this program's own stream, unless it has no console."""
     try:
-        os.fstat(2)
+        os.fstat(_STANDARD_ERROR)
     except OSError:
         return subprocess.DEVNULL
-    return 2
+    return _STANDARD_ERROR

@@ -241,10 +241,14 @@ class Result:
 
     def as_json(self) -> dict[str, Any]:
         """The content of result.json."""
-        head = {key: getattr(self, key) for key in ("name", "status", "spec", "provenance")}
-        lists = ("estimates", "differences", "checks", "runs", "gains", "input_uncertainty")
-        body = {key: [dict(vars(one)) for one in getattr(self, key)] for key in lists}
-        more: dict[str, Any] = {"selection": self.selection and asdict(self.selection)}
-        more |= {"optimum": asdict(self.optimum)} if self.optimum else {}
-        more |= {} if self.sensitivity is None else {"sensitivity": list(map(asdict, self.sensitivity))}
-        return {"format": FORMAT, **head, **body, **more}
+        content: dict[str, Any] = {"format": FORMAT}
+        for key in ("name", "status", "spec", "provenance"):
+            content[key] = getattr(self, key)
+        for key in ("estimates", "differences", "checks", "runs", "gains", "input_uncertainty"):
+            content[key] = [dict(vars(row)) for row in getattr(self, key)]  # asdict is slow on a large sweep.
+        content["selection"] = asdict(self.selection) if self.selection else None
+        if self.optimum:
+            content["optimum"] = asdict(self.optimum)
+        if self.sensitivity is not None:
+            content["sensitivity"] = [asdict(effect) for effect in self.sensitivity]
+        return content

@@ -36,15 +36,18 @@ def seconds_since(started: float, executor: Executor | None) -> float:
 
 
 def open_run(estimator: SamplingEstimator, run: Run, executor: Executor) -> OpenRun:
-    """One of several runs that go in step. Its failures name its scenario."""
+    """Open one of several runs that go in step. Its failures name its scenario."""
     with blaming_scenario(run.scenario):
         opened = estimator.open(run.job, executor)
-    return replace(opened, sampler=_Named(opened.sampler, run.scenario))
+    return replace(opened, sampler=_ScenarioSampler(opened.sampler, run.scenario))
 
 
-class _Named:
+class _ScenarioSampler:
+    """A sampler that names its scenario if the user's code fails."""
+
     def __init__(self, sampler: Sampler, scenario: str) -> None:
-        self._sampler, self._scenario = sampler, scenario
+        self._sampler = sampler
+        self._scenario = scenario
 
     @property
     def blocks(self) -> Blocks:
@@ -65,4 +68,6 @@ class _Named:
 
 def carry_out_with_store(task: tuple[Run, CheckpointStore]) -> tuple[Finished, dict[int, bytes]]:
     """Carry out a run on a worker. It also returns the snapshots that it had no folder for."""
-    return carry_out(task[0], CheckpointingExecutor(Executor(), task[1])), task[1].held
+    run, store = task
+    finished = carry_out(run, CheckpointingExecutor(Executor(), store))
+    return finished, store.held

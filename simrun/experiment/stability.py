@@ -12,8 +12,12 @@ from simrun.inputs.streams import Purpose, Streams
 from simrun.modeling.model import Model
 from simrun.modeling.protocols import HasWorkload, KnowsStability, Workload
 
-_PATHS = 4000
+# The paths from each state: as many as a moment's work allows, within these bounds.
+_FEWEST_PATHS = 100
+_MOST_PATHS = 4000
 _MOST_DRAWS = 500_000
+_SERVERS_PER_DRAW = 4
+# The workloads to start from, in usual amounts of work.
 _LEVELS = np.array([0.0, 1, 2, 4, 8, 16])
 
 
@@ -37,7 +41,7 @@ def judge_stability(model: Model, seed: int, steps: int) -> dict[str, Any]:
 
 
 def _states(workload: Workload) -> list[Floats]:
-    """A full grid for one or two servers. For more: all equally loaded, and one loaded alone."""
+    """The workloads to start from: a full grid for one or two servers; for more, all loaded alike, or one alone."""
     levels = _LEVELS * float(f"{workload.usual_work:.1g}")
     if workload.servers <= 2:
         return list(map(np.array, product(levels, repeat=workload.servers)))
@@ -46,10 +50,11 @@ def _states(workload: Workload) -> list[Floats]:
 
 
 def _drift(workload: Workload, state: Floats, steps: int, streams: Streams) -> dict[str, Any]:
-    """Every state uses the same streams, which makes the field smooth."""
+    """The mean change of the workloads from one state. All states share streams, which makes the field smooth."""
     entry: dict[str, Any] = {"workloads": state.tolist()}
     for name, length in (("one_step", 1), ("k_steps", steps)):
-        paths = int(np.clip(_MOST_DRAWS // (length * max(state.size // 4, 1)), 100, _PATHS))
+        cost_per_path = length * max(state.size // _SERVERS_PER_DRAW, 1)
+        paths = int(np.clip(_MOST_DRAWS // cost_per_path, _FEWEST_PATHS, _MOST_PATHS))
         changes = workload.after(state, length, paths, streams) - state
         totals = changes.sum(axis=1)
         entry[name] = {

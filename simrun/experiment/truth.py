@@ -12,6 +12,11 @@ from simrun.modeling.parameters import Formulas
 from simrun.spec.expect import Expectation, Expectations
 
 REFERENCE_FACTOR = 100
+"""A reference run is this many times as long as a trial, so its error is a tenth of the trial's."""
+# However short the trials are, a reference run is at least this many of the model's probes.
+_FEWEST_PROBES_IF_TERMINATING = 50
+_FEWEST_PROBES_IN_STEADY_STATE = 2500
+_REFERENCE_NAME = "reference run"
 
 
 def expectation_for(row: Row, expectations: Expectations) -> Expectation | None:
@@ -22,17 +27,29 @@ def expectation_for(row: Row, expectations: Expectations) -> Expectation | None:
 
 def add_known_truths(finished: Finished, rows: list[Row], expectations: Expectations) -> None:
     """Give each row the model's exact value, or else the expected one."""
-    values: list[float | None] = []
-    exact = Formulas(finished.run.model)
-    for measure in finished.run.job.plan.measures:
-        known = exact.value(measure.meaning)
-        values += [None] * len(measure.points or [0]) if known is None else known.tolist()
-    for row, value in zip(rows, values, strict=True):
+    for row, exact in zip(rows, _exact_values(finished.run), strict=True):
         expected = expectation_for(row, expectations)
-        if value is not None:
-            row.truth, row.truth_source = value, "exact"
+        if exact is not None:
+            row.truth = exact
+            row.truth_source = "exact"
         elif expected and expected.value != "exact":
-            row.truth, row.truth_source = expected.value, "expect"
+            row.truth = expected.value
+            row.truth_source = "expect"
+
+
+def _exact_values(run: Run) -> list[float | None]:
+    """For each row, the value that the model's formulas give, if they give one."""
+    formulas = Formulas(run.model)
+    values: list[float | None] = []
+    for measure in run.job.plan.measures:
+        exact = formulas.value(measure.meaning)
+        if exact is not None:
+            values += exact.tolist()
+        elif measure.points:
+            values += [None] * len(measure.points)
+        else:
+            values.append(None)
+    return values
 
 
 def add_reference_truths(
@@ -41,25 +58,25 @@ def add_reference_truths(
     """Give the remaining rows the value from a separate run, far longer than the longest trial."""
     if all(row.truth is not None for row in rows) or not finished.outcome.steps:
         return
-    run, outcome = finished.run, finished.outcome
-    if run.job.model.terminating:
-        replications = outcome.observations * max(trial_steps / max(outcome.steps, 1), 1)
-        estimator = Auto(
-            replications=max(
-                round(REFERENCE_FACTOR * replications * (1 + run.job.antithetic)), 50 * run.job.model.probe_size
-            )
-        )
-    else:
-        gradient = "likelihood_ratio" if run.job.plan.terms.weighs_observations else None
-        estimator = Auto.read(
-            {"steps": max(REFERENCE_FACTOR * trial_steps, 2500 * run.job.model.probe_size), "gradient": gradient}
-        )
+    run = finished.run
     job = replace(run.job, streams=run.job.streams.for_purpose(Purpose.REFERENCE), length=None)
-    reference = carry_out(
-        replace(
-            run, estimator=estimator.model_copy(update={"name": "reference run"}), job=job, key=f"{run.key}-reference"
-        )
-    )
+    estimator = _reference_estimator(finished, trial_steps)
+    reference = carry_out(replace(run, estimator=estimator, job=job, key=f"{run.key}-reference"))
     for row, value in zip(rows, map(finite, reference.values()), strict=True):
         if row.truth is None and value is not None:
-            row.truth, row.truth_source = value, "reference"
+            row.truth = value
+            row.truth_source = "reference"
+
+
+def _reference_estimator(finished: Finished, trial_steps: int) -> Auto:
+    job = finished.run.job
+    outcome = finished.outcome
+    if job.model.terminating:
+        observations = outcome.observations * max(trial_steps / max(outcome.steps, 1), 1)
+        replications_each = 2 if job.antithetic else 1
+        replications = round(REFERENCE_FACTOR * observations * replications_each)
+        fewest = _FEWEST_PROBES_IF_TERMINATING * job.model.probe_size
+        return Auto(name=_REFERENCE_NAME, replications=max(replications, fewest))
+    steps = max(REFERENCE_FACTOR * trial_steps, _FEWEST_PROBES_IN_STEADY_STATE * job.model.probe_size)
+    gradient = "likelihood_ratio" if job.plan.terms.weighs_observations else None
+    return Auto.read({"name": _REFERENCE_NAME, "steps": steps, "gradient": gradient})

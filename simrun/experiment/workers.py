@@ -8,16 +8,33 @@ from itertools import chain, islice
 from typing import Any, Self
 
 from simrun.core.progress import Progress
-from simrun.experiment.pool import Pool
+from simrun.experiment.pool import ProcessPool
 from simrun.sampling.executor import Answer, Executor, Task
 
-_SECONDS_PER_PARCEL, _LARGEST_PARCEL = 0.3, 64
+# Short tasks travel together in a parcel, to hide the cost of sending them.
+_SECONDS_PER_PARCEL = 0.3
+_LARGEST_PARCEL = 64
+# A parcel is a small part of each worker's share so far, so that the last ones leave nobody idle for long.
+_PARCELS_IN_A_SHARE = 8
+# Enough are sent ahead that a worker never waits, and few enough that their answers take little memory.
+_PARCELS_AHEAD_PER_WORKER = 4
+# A run that this process can finish in so long starts no worker.
 _SECONDS_ALONE = 0.4
+_SECONDS_BETWEEN_UPDATES = 0.1
 
 
 def _work_through(parcel: tuple[Callable[[Task], Answer], list[Task]]) -> tuple[list[Answer], float]:
+    """The answers to a parcel's tasks, and the seconds that they took."""
     started = time.perf_counter()
-    return list(map(*parcel)), time.perf_counter() - started
+    function, tasks = parcel
+    answers = [function(task) for task in tasks]
+    return answers, time.perf_counter() - started
+
+
+def _parcel_size(tasks_done: int, seconds_spent: float, workers: int) -> int:
+    by_time = int(_SECONDS_PER_PARCEL * tasks_done / seconds_spent) if seconds_spent else _LARGEST_PARCEL
+    by_share = tasks_done // (_PARCELS_IN_A_SHARE * workers)
+    return max(min(by_time, by_share, _LARGEST_PARCEL), 1)
 
 
 class Workers(Executor):
@@ -29,8 +46,11 @@ class Workers(Executor):
     shares_disk = True
 
     def __init__(self, count: int, progress: Progress, plugins: Sequence[str] = (), lends_a_hand: bool = False) -> None:
-        self.count, self.progress, self._plugins, self._lends_a_hand = count, progress, plugins, lends_a_hand
-        self._pool: Pool | None = None
+        self.count = count
+        self.progress = progress
+        self._plugins = plugins
+        self._lends_a_hand = lends_a_hand
+        self._pool: ProcessPool | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -45,39 +65,57 @@ class Workers(Executor):
 
     def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
         waiting = iter(tasks)
-        first = list(islice(waiting, 2))
-        if self.runs_in_place(len(first)):
-            yield from map(function, chain(first, waiting))
-            return
-        waiting, running, width = chain(first, waiting), deque[Any](), self.width()
-        size, done, spent = 1, 0, 1e-9
-        while (parcel := list(islice(waiting, size))) or running:
+        first_two = list(islice(waiting, 2))
+        if self.runs_in_place(len(first_two)):
+            yield from map(function, chain(first_two, waiting))
+        else:
+            yield from self._map_in_parcels(function, chain(first_two, waiting))
+
+    def _map_in_parcels(self, function: Callable[[Task], Answer], waiting: Iterator[Task]) -> Iterator[Answer]:
+        running: deque[Any] = deque()
+        width = self.width()
+        parcel_size = 1
+        tasks_done = 0
+        seconds_spent = 0.0
+        while True:
+            parcel = list(islice(waiting, parcel_size))
             if parcel:
                 running.append(self.submit(_work_through, (function, parcel)))
-            if not parcel or len(running) >= 4 * width:
-                answers, seconds = self.answer(running.popleft())
-                yield from answers
-                done, spent = done + len(answers), spent + seconds
-                # Short tasks travel together, but never so many that the last would leave workers idle.
-                size = max(min(int(_SECONDS_PER_PARCEL * done / spent), done // (8 * width), _LARGEST_PARCEL), 1)
-                width = self.width()
+                if len(running) < _PARCELS_AHEAD_PER_WORKER * width:
+                    continue
+            if not running:
+                return
+            answers, seconds = self.answer(running.popleft())
+            yield from answers
+            tasks_done += len(answers)
+            seconds_spent += seconds
+            parcel_size = _parcel_size(tasks_done, seconds_spent, width)
+            width = self.width()
 
     def width(self) -> int:
+        """How many tasks can run at once."""
         return self.count
 
     def runs_in_place(self, tasks: int) -> bool:
+        """Whether so many tasks are done in this process, with no worker."""
         return self.count == 1 or tasks < 2
 
     def submit(self, function: Callable[[Task], Answer], task: Task) -> Any:
-        self._pool = self._pool or Pool(self.count, self._plugins, _SECONDS_ALONE * self._lends_a_hand)
+        """Send a task off, and give what `answer` needs to wait for it."""
+        if self._pool is None:
+            delay = _SECONDS_ALONE if self._lends_a_hand else 0.0
+            self._pool = ProcessPool(self.count, self._plugins, delay)
         return self._pool.submit(function, task)
 
     def answer(self, future: Any) -> Any:
+        """Wait for a task's answer, keeping the progress alive."""
         assert self._pool
         while not future.done():
-            if self._lends_a_hand and not self._pool.has_a_worker and (errand := self._pool.take()):
-                errand.run_here()
+            should_help = self._lends_a_hand and not self._pool.has_a_worker
+            task = self._pool.take() if should_help else None
+            if task:
+                task.run_here()
             else:
-                wait([future], timeout=0.1)
+                wait([future], timeout=_SECONDS_BETWEEN_UPDATES)
             self.progress.update()
         return future.result()
