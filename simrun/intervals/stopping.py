@@ -10,7 +10,7 @@ from simrun.intervals.differences import Method, difference, shared_measures
 from simrun.intervals.estimate import Estimate
 from simrun.intervals.open_run import OpenRun
 from simrun.intervals.outcome import Outcome
-from simrun.intervals.warnings import KEEP_GOING
+from simrun.intervals.warnings import Cure, kinds_of
 from simrun.sampling.budget import Budget
 from simrun.sampling.executor import Executor
 from simrun.sampling.samplers import ladder
@@ -21,7 +21,6 @@ _PROBATION = 3
 _FASTEST_GROWTH = 4
 PATIENCE = 10_000_000
 """An event not seen in so many steps would need a thousand times as many, even for 5%."""
-_HOPELESS = {"event_never_seen", "no_data", "never_differed"}
 USUAL_OVERSHOOT = 1.35
 """A sequential run over the run that a known variance would need, as the coverage suite measures it."""
 
@@ -155,11 +154,13 @@ def _shortfall(goal: Goal, estimate: Estimate, confidence: float, steps: int) ->
         half_widths = half_widths[~unseen]
     wanted, widest = max((goal.precision or 0) * sizes.max(), goal.half_width or 0), float(half_widths.max())
     if not math.isfinite(widest) or (widest > 0 and wanted == 0) or (widest == 0 and unseen.all()):
-        is_hopeless = steps >= PATIENCE and not goal.max_steps and not _HOPELESS.isdisjoint(estimate.warnings)
+        may_be_impossible = any(kind.cure is Cure.LONGER_RUN_IF_ANY for kind in kinds_of(estimate.warnings))
+        is_hopeless = may_be_impossible and steps >= PATIENCE and not goal.max_steps
         return _Shortfall(0.0 if is_hopeless else math.inf)
     # On a curve, the far tails always rest on few events; the run waits only for the least certain point.
     point = int(np.argmax(np.where(unseen, -1, upper - lower)))
-    factor, in_doubt = (widest / wanted) ** 2 if widest else 0.0, not KEEP_GOING.isdisjoint(estimate.codes(point))
+    factor = (widest / wanted) ** 2 if widest else 0.0
+    in_doubt = any(kind.calls_run_too_short for kind in kinds_of(estimate.codes(point)))
     return _Shortfall(factor, in_doubt, variance_doubt=float(estimate.variance_doubt[point]))
 
 

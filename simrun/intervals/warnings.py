@@ -1,36 +1,209 @@
-"""The warning codes, and what to do about each."""
+"""The warnings that an estimate can carry: what each puts in doubt, and what would cure it.
 
-WARNINGS = {
-    "run_too_short": "The run is too short for its correlation or skew, so the interval may miss more often than "
-    "it says. Run longer, or set a precision and let the run choose its length.",
-    "too_few_cycles": "There are too few regeneration cycles for the interval to hold. Run more cycles, or use auto.",
-    "drifting": "The path had not settled by the end of the run. Check that the model is stable, then run longer "
-    "or start nearer to the steady state.",
-    "startup_bias": "The replications had not settled when measuring began, and more of them will not cure that. "
-    "Set a longer warmup, or use one long run.",
-    "event_never_seen": "The event, or its opposite, never occurred; the interval is only a bound from the "
-    "length of the run. Run longer if the event is possible.",
-    "doubtful_data": "Something in the file may not mean what it was taken for.",
-    "few_events": "The estimate rests on very few occurrences. Run longer.",
-    "infinite_variance": "A few huge values dominate. If a much longer run still says so, the variance may be "
-    "infinite and no interval would hold: check the inputs' tails, or estimate a quantile or a probability instead.",
-    "never_differed": "The scenarios never differed in this measure, so the interval has no width. That is right if "
-    "the change cannot affect it; if it can, run longer.",
-    "overloaded": "The system is at or past full load some of the time, so this mean has no long-run value. "
-    "Estimate a probability or a quantile.",
-    "unstable": "The model has no steady state with this setting, or with one very near it: its queues would grow "
-    "without end.",
-    "near_zero": "The measure cannot be told from zero, so a change relative to it means little.",
-    "no_variation": "Every observation was the same, so the interval has no width. That is right for a fixed "
-    "quantity; if it can vary, run longer.",
-    "no_data": "No row had a value for this measure, or it divides by zero. Check its given= condition, or run longer.",
-    "not_finite": "Some value was infinite or undefined, as from a division by zero. Guard it with given=.",
-    "approximate": "The method changes the model or treats dependent cycles as independent, so the interval may not "
-    "hold for the model itself. A smaller tolerance lessens that.",
-    "interrupted": "The run was stopped before its end. --resume takes it up again.",
-    "cap_reached": "The run reached max_steps or max_seconds before its goal was confirmed. Raise the cap or "
-    "loosen the goal; for a value near zero, use half_width instead of precision.",
-}
+Estimates and results hold only the codes. Whatever acts on a warning asks here what it means, and lists no codes of
+its own.
+"""
 
-# A run to a precision does not stop while one of these stands.
-KEEP_GOING = frozenset({"run_too_short", "too_few_cycles", "drifting", "few_events"})
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Doubt(Enum):
+    """What a warning puts in doubt."""
+
+    VALUE = auto()
+    """The estimate may be biased, or have no meaning."""
+    INTERVAL = auto()
+    """The estimate is sound, but its interval may miss more often than it says."""
+    VARIATION = auto()
+    """The interval has no width, which is right unless the measure can vary in a way that the run never met."""
+    PRECISION = auto()
+    """The interval holds, and is only wider than was wanted."""
+
+
+class Cure(Enum):
+    """What would lift a warning."""
+
+    LONGER_RUN = auto()
+    LONGER_RUN_IF_ANY = auto()
+    """The run has not seen something. A longer one may, but it may also be impossible."""
+    OTHER_SETTINGS = auto()
+    """A longer run narrows the interval as usual, and leaves the doubt as it is."""
+    OTHER_MEASURE = auto()
+    """The measure has no value, or no variance, for a run to find."""
+
+
+@dataclass(frozen=True)
+class WarningKind:
+    """The meaning of one warning code."""
+
+    code: str
+    doubt: Doubt
+    cure: Cure
+    text: str
+    """What the user is told."""
+    is_of_rare_event: bool = False
+    """Whether it says that something was seen too seldom to show its spread."""
+
+    def spoils_interval(self, is_chance: bool = False) -> bool:
+        """Whether nothing may be concluded from an interval that has this warning.
+
+        The interval of a chance allows for its event being rare. That of a mean cannot, as it knows nothing of the
+        size of the values that are yet to come.
+        """
+        if is_chance and self.is_of_rare_event:
+            return False
+        return self.doubt in (Doubt.VALUE, Doubt.INTERVAL)
+
+    @property
+    def calls_run_too_short(self) -> bool:
+        """Whether a run that chooses its own length should go on while this stands."""
+        return self.spoils_interval() and self.cure is Cure.LONGER_RUN
+
+
+_KINDS = (
+    WarningKind(
+        "run_too_short",
+        Doubt.INTERVAL,
+        Cure.LONGER_RUN,
+        "The run is too short for its correlation or skew, so the interval may miss more often than it says. "
+        "Run longer, or set a precision and let the run choose its length.",
+    ),
+    WarningKind(
+        "too_few_cycles",
+        Doubt.INTERVAL,
+        Cure.LONGER_RUN,
+        "There are too few regeneration cycles for the interval to hold. Run more cycles, or use auto.",
+    ),
+    WarningKind(
+        "drifting",
+        Doubt.VALUE,
+        Cure.LONGER_RUN,
+        "The path had not settled by the end of the run. Check that the model is stable, then run longer "
+        "or start nearer to the steady state.",
+    ),
+    WarningKind(
+        "startup_bias",
+        Doubt.VALUE,
+        Cure.OTHER_SETTINGS,
+        "The replications had not settled when measuring began, and more of them will not cure that. "
+        "Set a longer warmup, or use one long run.",
+    ),
+    WarningKind(
+        "event_never_seen",
+        Doubt.PRECISION,
+        Cure.LONGER_RUN_IF_ANY,
+        "The event, or its opposite, never occurred; the interval is only a bound from the length of the run. "
+        "Run longer if the event is possible.",
+        is_of_rare_event=True,
+    ),
+    WarningKind(
+        "doubtful_data", Doubt.VALUE, Cure.OTHER_SETTINGS, "Something in the file may not mean what it was taken for."
+    ),
+    WarningKind(
+        "few_events",
+        Doubt.INTERVAL,
+        Cure.LONGER_RUN,
+        "The estimate rests on very few occurrences. Run longer.",
+        is_of_rare_event=True,
+    ),
+    WarningKind(
+        "infinite_variance",
+        Doubt.INTERVAL,
+        Cure.OTHER_MEASURE,
+        "A few huge values dominate. If a much longer run still says so, the variance may be infinite and no "
+        "interval would hold: check the inputs' tails, or estimate a quantile or a probability instead.",
+    ),
+    WarningKind(
+        "never_differed",
+        Doubt.VARIATION,
+        Cure.LONGER_RUN_IF_ANY,
+        "The scenarios never differed in this measure, so the interval has no width. That is right if "
+        "the change cannot affect it; if it can, run longer.",
+    ),
+    WarningKind(
+        "overloaded",
+        Doubt.VALUE,
+        Cure.OTHER_MEASURE,
+        "The system is at or past full load some of the time, so this mean has no long-run value. "
+        "Estimate a probability or a quantile.",
+    ),
+    WarningKind(
+        "unstable",
+        Doubt.VALUE,
+        Cure.OTHER_MEASURE,
+        "The model has no steady state with this setting, or with one very near it: its queues would grow without end.",
+    ),
+    WarningKind(
+        "near_zero",
+        Doubt.VALUE,
+        Cure.LONGER_RUN_IF_ANY,
+        "The measure cannot be told from zero, so a change relative to it means little.",
+    ),
+    WarningKind(
+        "no_variation",
+        Doubt.VARIATION,
+        Cure.LONGER_RUN_IF_ANY,
+        "Every observation was the same, so the interval has no width. That is right for a fixed quantity; "
+        "if it can vary, run longer.",
+    ),
+    WarningKind(
+        "no_data",
+        Doubt.VALUE,
+        Cure.LONGER_RUN_IF_ANY,
+        "No row had a value for this measure, or it divides by zero. Check its given= condition, or run longer.",
+    ),
+    WarningKind(
+        "not_finite",
+        Doubt.VALUE,
+        Cure.OTHER_MEASURE,
+        "Some value was infinite or undefined, as from a division by zero. Guard it with given=.",
+    ),
+    WarningKind(
+        "approximate",
+        Doubt.VALUE,
+        Cure.OTHER_SETTINGS,
+        "The method changes the model or treats dependent cycles as independent, so the interval may not "
+        "hold for the model itself. A smaller tolerance lessens that.",
+    ),
+    WarningKind(
+        "interrupted",
+        Doubt.PRECISION,
+        Cure.LONGER_RUN,
+        "The run was stopped before its end. --resume takes it up again.",
+    ),
+    WarningKind(
+        "cap_reached",
+        Doubt.PRECISION,
+        Cure.LONGER_RUN,
+        "The run reached max_steps or max_seconds before its goal was confirmed. Raise the cap or "
+        "loosen the goal; for a value near zero, use half_width instead of precision.",
+    ),
+)
+WARNINGS = {kind.code: kind for kind in _KINDS}
+
+
+def kind_of(code: str) -> WarningKind:
+    """What a code means. One of a plugin's own is taken to doubt the value, however long the run."""
+    return WARNINGS.get(code) or WarningKind(code, Doubt.VALUE, Cure.OTHER_SETTINGS, "")
+
+
+def kinds_of(codes: Iterable[str]) -> list[WarningKind]:
+    """What each of these codes means."""
+    return [kind_of(code) for code in codes]
+
+
+def spoilers(codes: Iterable[str], is_chance: bool = False) -> list[WarningKind]:
+    """Those of an interval's warnings that bar any conclusion from it."""
+    return [kind for kind in kinds_of(codes) if kind.spoils_interval(is_chance)]
+
+
+def is_trusted(codes: Iterable[str], is_chance: bool = False) -> bool:
+    """Whether an interval with these warnings may decide anything: a difference, a selection, a limit or a target."""
+    return not spoilers(codes, is_chance)
+
+
+def bars_precision(codes: Iterable[str]) -> bool:
+    """Whether an estimate with these warnings might never reach a precision, however long the run."""
+    return any(kind.cure in (Cure.LONGER_RUN_IF_ANY, Cure.OTHER_MEASURE) for kind in kinds_of(codes))

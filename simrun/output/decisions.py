@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from simrun.experiment.result import Effect, Optimum, Row
+from simrun.intervals.warnings import is_trusted
 from simrun.output.rounding import rounded
 from simrun.output.wording import grouped, shown, unit_label
 from simrun.spec.decisions import in_words
@@ -120,7 +121,8 @@ def _listed(names: list[str]) -> str:
 def _weight(effect: Effect) -> str:
     """An effect does not matter only if its whole interval is small."""
     least, lower, upper = _MATTERS[is_slope(effect)], effect.lower or 0, effect.upper or 0
-    if "near_zero" in effect.warnings or effect.lower is None:
+    # An unstable side is told of apart, and the effect is then that of the other side.
+    if effect.lower is None or not is_trusted(code for code in effect.warnings if code != "unstable"):
         return "unknown"
     if is_clear(effect) and abs(effect.estimate or 0) >= least:
         return "matters"

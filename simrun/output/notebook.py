@@ -1,7 +1,7 @@
 """A result in brief: as a few lines of text, and as HTML for a notebook."""
 
 from simrun.experiment.result import Result, Row
-from simrun.intervals.warnings import WARNINGS
+from simrun.intervals.warnings import kind_of
 from simrun.output import decisions
 from simrun.output.console import visible
 from simrun.output.report.page import Page
@@ -65,9 +65,7 @@ def as_html(result: Result) -> str:
     notes += [selection_line(result.selection, result.estimates)] if result.selection else []
     notes += check_lines(result)[:_MOST_SENTENCES] if result.checks else []
     warned = [*rows, *result.differences, *(result.sensitivity or ())]
-    notes += [
-        f"! {code}: {WARNINGS.get(code, '')}" for code in dict.fromkeys(c for one in warned for c in one.warnings)
-    ]
+    notes += [f"! {code}: {kind_of(code).text}" for code in dict.fromkeys(c for one in warned for c in one.warnings)]
     for text in (*notes, *advice_lines((row.scenario, row.measure, row.advice) for row in rows)):
         page.add("p", text)
     # A notebook would otherwise set text between two dollar signs as a formula.

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from simrun.experiment.result import Check, Gain, Result, Row, Selection, Uncertainty
+from simrun.intervals.warnings import is_trusted
 from simrun.output.rounding import rounded
 from simrun.spec.schema import BASE_SCENARIO
 
@@ -15,8 +16,6 @@ _RUN_AGAIN = "Differences come from runs of equal length, so they can be a littl
 _MOST_TRIED = 50
 _MOST_ADVICE = 6
 _SHORT = {"second": "s", "minute": "min", "hour": "h", "day": "days", "week": "weeks"}
-# A difference that is the same in every observation is as clear as one can be.
-_HARMLESS = {"no_variation", "cap_reached", "interrupted"}
 
 
 def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
@@ -51,7 +50,7 @@ def shown(
 
 def is_clear(difference: Row) -> bool:
     """Whether its interval leaves out zero, and no warning puts that interval in doubt."""
-    if difference.lower is None or difference.upper is None or not _HARMLESS.issuperset(difference.warnings):
+    if difference.lower is None or difference.upper is None or not is_trusted(difference.warnings):
         return False
     return difference.lower > 0 or difference.upper < 0
 

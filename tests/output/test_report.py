@@ -84,4 +84,4 @@ def test_in_a_browser_the_figures_draw_offline_and_text_stays_text(simrun, tmp_p
     seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom.stdout, re.DOTALL)[1]))
     assert (seen["title"], seen["fetched"], seen["overflows"]) == ("spec", [], False)
     assert len(seen["drawn"]) >= 3 and all(seen["drawn"])
-    assert all(text in seen["text"] for text in (TRAP, WARNINGS["run_too_short"], "simrun run spec.yaml"))
+    assert all(text in seen["text"] for text in (TRAP, WARNINGS["run_too_short"].text, "simrun run spec.yaml"))

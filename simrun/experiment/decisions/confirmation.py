@@ -14,6 +14,7 @@ from simrun.experiment.result import Result, Row
 from simrun.experiment.runner import run_on
 from simrun.experiment.workers import Workers
 from simrun.intervals.estimator import Estimator
+from simrun.intervals.warnings import is_trusted
 from simrun.modeling.parameters import is_unstable
 from simrun.spec.decisions import Point
 from simrun.spec.goals import Goal
@@ -21,8 +22,6 @@ from simrun.spec.loader import check_suits
 from simrun.spec.schema import Scenario, Spec
 
 START, BEST = "start", "best"
-# With any other warning, an interval confirms nothing.
-_HARMLESS = {"no_variation", "cap_reached", "event_never_seen", "few_events"}
 _APART = 2**100
 
 
@@ -98,7 +97,9 @@ class Confirmation:
             return "open"
         nearest, furthest = sorted(map(goal.excess, (row.lower, row.upper)))
         holds = furthest < 0 if goal.is_strict else furthest <= 0
-        return "breaks" if nearest > 0 else "holds" if holds and _HARMLESS.issuperset(row.warnings) else "open"
+        if nearest > 0:
+            return "breaks"
+        return "holds" if holds and is_trusted(row.warnings, row.unit == "share") else "open"
 
     def _longer(self, result: Result, verdicts: list[dict[str, Any]]) -> Estimator | None:
         if {one["verdict"] for one in verdicts} - {"holds"} != {"open"}:

@@ -1,12 +1,8 @@
-"""Selecting the best scenario, on streams of its own.
-
-The scenarios run in step. At each look the measure is read from the whole of each run, so that a quantile or a ratio
-has no bias from small batches, and a scenario that clearly trails the leader drops out.
-"""
+"""`select`: a race of the scenarios, on streams of its own, under Kim and Nelson's (2001, 2006) rule."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,151 +10,161 @@ from simrun.core.errors import RunError
 from simrun.estimators.auto import Auto
 from simrun.experiment.checkpoints import CheckpointingExecutor
 from simrun.experiment.comparison import pairing_method
+from simrun.experiment.decisions.in_step import RunsInStep, RunSoFar
+from simrun.experiment.decisions.race import run_race
 from simrun.experiment.finished import Finished
 from simrun.experiment.preparation import Run, in_step
 from simrun.experiment.result import Selection
-from simrun.experiment.runs import open_run
 from simrun.inputs.streams import Purpose
 from simrun.intervals.differences import difference
 from simrun.intervals.estimate import Estimate
 from simrun.intervals.estimator import SamplingEstimator
-from simrun.intervals.outcome import Outcome
-from simrun.intervals.stopping import PATIENCE
-from simrun.intervals.warnings import KEEP_GOING
-from simrun.sampling.budget import Budget
+from simrun.intervals.warnings import Doubt, is_trusted, kinds_of
 from simrun.sampling.executor import Executor
-from simrun.sampling.samplers import ladder
 from simrun.spec.schema import Select
 from simrun.stats.intervals import critical_value
 from simrun.stats.selection import margin
 
-_GROWTH = 1.3
-_UNTRUSTED = KEEP_GOING | {"no_data", "not_finite", "infinite_variance", "overloaded", "startup_bias"}
-_NO_WIDTH = {"no_variation", "never_differed"}
-_RARE = {"few_events", "event_never_seen"}
-
 
 def select_best(group: list[Finished], select: Select, executor: Executor) -> Selection:
     """Choose the best of one estimator's scenarios."""
-    names, confidence = [one.run.scenario for one in group], group[0].run.job.confidence
-    described: dict[str, Any] = select.model_dump(include={"measure", "goal", "indifference"})
-    described["confidence"] = confidence
-    if not isinstance(group[0].run.estimator, SamplingEstimator) and not any(one.outcome.steps for one in group):
-        values = [_sign(select) * one.outcome.estimates[_place(one.run, select)].value[0] for one in group]
-        best = names[int(np.argmax(values))]
+    names = [finished.run.scenario for finished in group]
+    confidence = group[0].run.job.confidence
+    rule = IndifferenceZone(select, confidence, len(group))
+    question: dict[str, Any] = select.model_dump(include={"measure", "goal", "indifference"})
+    question["confidence"] = confidence
+
+    is_sampled = isinstance(group[0].run.estimator, SamplingEstimator)
+    if not is_sampled and not any(finished.outcome.steps for finished in group):
+        merits = [rule.merit(finished.outcome.estimates[_place_of_measure(finished.run, select)]) for finished in group]
+        best = names[int(np.argmax(merits))]
         losers = {name: 0 for name in names if name != best}
-        return Selection(**described, best=best, decided=True, observations=0, steps=0, eliminated=losers)
-    contest = _Contest(in_step([_entrant(one.run, select) for one in group]), select, executor)
-    contest.run()
-    budget, out_at = contest.budget, contest.out_at
+        return Selection(**question, best=best, decided=True, observations=0, steps=0, eliminated=losers)
+
+    runs = RunsInStep(in_step([_entrant(finished.run, select) for finished in group]), select.max_seconds, executor)
+    executor.watch(runs, list)
+    finalists = run_race(runs, rule, runs.going)
+    runs.keep_only(list(finalists))
+    if isinstance(executor, CheckpointingExecutor):
+        executor.close()
+
+    is_decided = len(finalists) == 1
+    stopped = sorted((after, place) for place, after in enumerate(runs.stopped_after) if after)
+    doubts = {code for finalist in finalists.values() for code in finalist.estimate.warnings}
     return Selection(
-        **described,
-        best=names[contest.leader],
-        decided=sum(budget.active) == 1,
-        observations=budget.count,
-        steps=contest.steps,
-        eliminated={names[k]: out_at[k] for k in np.argsort(out_at, kind="stable") if out_at[k]},
-        doubts=contest.doubts,
+        **question,
+        best=names[rule.leader(finalists)],
+        decided=is_decided,
+        observations=runs.observations,
+        steps=runs.steps,
+        eliminated={names[place]: after for after, place in stopped},
+        doubts=[] if is_decided else sorted(doubts),
     )
 
 
-def _sign(select: Select) -> int:
-    return -1 if select.goal == "min" else 1
-
-
-def _place(run: Run, select: Select) -> int:
+def _place_of_measure(run: Run, select: Select) -> int:
     return [measure.name for measure in run.job.plan.measures].index(select.measure)
 
 
 def _entrant(run: Run, select: Select) -> Run:
-    """The run, for the one measure, by `auto` and on other streams."""
-    job, place = run.job, _place(run, select)
+    """A scenario's run as it enters the race: for the one measure, by `auto`, and on other streams."""
+    place = _place_of_measure(run, select)
     job = replace(
-        job,
-        plan=replace(job.plan, measures=job.plan.measures[place : place + 1]),
-        demands=job.demands[place : place + 1],
-        streams=job.streams.for_purpose(Purpose.SELECTION),
+        run.job,
+        plan=replace(run.job.plan, measures=run.job.plan.measures[place : place + 1]),
+        demands=run.job.demands[place : place + 1],
+        streams=run.job.streams.for_purpose(Purpose.SELECTION),
         length=None,
     )
     estimator = Auto(gradient="likelihood_ratio" if job.plan.terms.weighs_observations else None)
     return replace(run, job=job, estimator=estimator)
 
 
-class _Contest:
-    not_state = ("_runs", "_opened", "_executor", "doubts")
+class _GapError(NamedTuple):
+    """The standard error of the gap between two scenarios, and its degrees of freedom."""
 
-    def __init__(self, runs: list[Run], select: Select, executor: Executor) -> None:
-        self._runs, self._select, self._executor = runs, select, executor
-        estimator = runs[0].estimator
-        assert isinstance(estimator, SamplingEstimator)
-        self._opened = [open_run(estimator, run, executor) for run in runs]
-        least = max(one.least for one in self._opened)
-        self.budget = Budget([one.sampler for one in self._opened], least, select.max_seconds)
-        self.out_at, self.leader, self.doubts = [0] * len(runs), 0, list[str]()
+    std_error: float
+    df: float
+
+
+@dataclass(frozen=True)
+class IndifferenceZone:
+    """The `EliminationRule` that finds the best scenario, or one within the indifference of it, at a confidence."""
+
+    select: Select
+    confidence: float
+    scenario_count: int
 
     @property
-    def steps(self) -> int:
-        return sum(int(one.sampler.steps) for one in self._opened)
+    def _sign(self) -> int:
+        return -1 if self.select.goal == "min" else 1
 
-    def run(self) -> None:
-        budget, executor = self.budget, self._executor
-        executor.watch(self, list)
-        while sum(budget.active) > 1:
-            in_time = budget.extend(lambda _: executor.report(budget.spent()))
-            self._look(may_drop=in_time)
-            if not in_time:
-                break
-            budget.target = ladder(_GROWTH * budget.count)
-        if isinstance(executor, CheckpointingExecutor):
-            executor.close()
+    def merit(self, estimate: Estimate) -> float:
+        """The estimate, with its sign such that more is better."""
+        merit = self._sign * float(estimate.value[0])
+        return -math.inf if math.isnan(merit) else merit
 
-    def _look(self, may_drop: bool) -> None:
-        alive = [k for k, is_active in enumerate(self.budget.active) if is_active]
-        outcomes = {k: self._opened[k].judged(self._opened[k].read()) for k in alive}
-        estimates = {k: outcome.estimates[0] for k, outcome in outcomes.items()}
-        for k in (k for k in alive if "not_finite" in estimates[k].warnings):
-            raise RunError(f"select cannot use {self._select.measure}, which is not finite in {self._runs[k].scenario}")
-        values = {k: _sign(self._select) * float(one.value[0]) for k, one in estimates.items()}
-        self.leader = max(alive, key=lambda k: -math.inf if math.isnan(values[k]) else values[k])
-        for k in alive if may_drop else ():
-            if k != self.leader and values[self.leader] - values[k] >= self._margin(outcomes, k):
-                self.out_at[k], self.budget.active[k] = self.budget.count, False
-        codes = {code for k in alive if self.budget.active[k] for code in estimates[k].warnings}
-        self.doubts = sorted(codes) if sum(self.budget.active) > 1 else []
+    def leader(self, evidence: dict[int, RunSoFar]) -> int:
+        """The scenario with the best estimate; of equals, the first. RunError if some estimate is not finite."""
+        for so_far in evidence.values():
+            if "not_finite" in so_far.estimate.warnings:
+                raise RunError(f"select cannot use {self.select.measure}, which is not finite in {so_far.run.scenario}")
+        return max(sorted(evidence), key=lambda place: self.merit(evidence[place].estimate))
 
-    def _margin(self, outcomes: dict[int, Outcome], other: int) -> float:
-        """Infinite while the two runs are not yet to be trusted."""
-        pair, sign, run = (self.leader, other), _sign(self._select), self._runs[other]
-        first, second = (outcomes[k].estimates[0] for k in pair)
-        is_late = min(outcomes[k].steps for k in pair) >= PATIENCE or (
-            self.budget.spent() > 0.25 and self.budget.count >= 8 * self._opened[other].least
-        )
-        if not (_is_trusted(first) and _is_trusted(second)):
-            return math.inf
-        if not is_late and all("no_variation" in one.warnings for one in (first, second)):
-            return math.inf  # Neither may yet have met the rare event that sets them apart.
-        method, confidence = pairing_method(self._runs[self.leader], run), run.job.confidence
-        gap = difference(outcomes[other], outcomes[self.leader], (0, 0), method)
-        doubts = (_UNTRUSTED | _RARE | (set() if is_late else _NO_WIDTH)) & set(gap.warnings)
-        if method and not doubts and not (first.linear.jumps or second.linear.jumps):
-            error, df = _error(gap, -sign, confidence), float(np.min(gap.df))
-        else:
-            errors = _error(first, -sign, confidence), _error(second, sign, confidence)
-            error = sum(errors) if run.job.paired else math.hypot(*errors)
-            df = float(min(np.min(first.df), np.min(second.df)))
-        # The procedure has no slack at the indifference, and a skewed estimate is low just when its error looks small.
-        return margin(error, df, self._select.indifference, (1 + confidence) / 2, len(self._runs))
+    def survivors(self, evidence: dict[int, RunSoFar]) -> list[int]:
+        """The leader, and the scenarios that do not clearly trail it."""
+        leader = self.leader(evidence)
+        rivals = [place for place in evidence if place != leader]
+        return [leader, *(rival for rival in rivals if not self._clearly_trails(evidence[rival], evidence[leader]))]
+
+    def is_decided(self, evidence: dict[int, RunSoFar], survivors: list[int]) -> bool:
+        """Whether only one is left."""
+        return len(survivors) == 1
+
+    def _clearly_trails(self, rival: RunSoFar, leader: RunSoFar) -> bool:
+        if not (_is_trusted(leader.estimate) and _is_trusted(rival.estimate)):
+            return False
+        has_waited = leader.has_waited and rival.has_waited
+        if not has_waited and _never_varied(leader.estimate) and _never_varied(rival.estimate):
+            return False  # Neither may yet have met the rare event that sets them apart.
+        error = self._paired_error(rival, leader, has_waited) or self._unpaired_error(rival, leader)
+        # The risk is halved: the procedure has no slack at the indifference, and a skewed estimate is low just when
+        # its error looks small.
+        confidence = (1 + self.confidence) / 2
+        allowed = margin(error.std_error, error.df, self.select.indifference, confidence, self.scenario_count)
+        return self.merit(leader.estimate) - self.merit(rival.estimate) >= allowed
+
+    def _paired_error(self, rival: RunSoFar, leader: RunSoFar, has_waited: bool) -> _GapError | None:
+        """The error from the two runs side by side, if they are paired and have differed often enough to show it."""
+        method = pairing_method(leader.run, rival.run)
+        if not method or leader.estimate.linear.jumps or rival.estimate.linear.jumps:
+            return None
+        gap = difference(rival.outcome, leader.outcome, (0, 0), method)
+        if not is_trusted(gap.warnings) or any(kind.is_of_rare_event for kind in kinds_of(gap.warnings)):
+            return None
+        if _never_varied(gap) and not has_waited:
+            return None
+        return _GapError(self._error_toward(gap, -self._sign), float(np.min(gap.df)))
+
+    def _unpaired_error(self, rival: RunSoFar, leader: RunSoFar) -> _GapError:
+        """The error from each run's own. On common random numbers their correlation is unknown, so the two add up."""
+        leader_error = self._error_toward(leader.estimate, -self._sign)
+        rival_error = self._error_toward(rival.estimate, self._sign)
+        std_error = leader_error + rival_error if rival.run.job.paired else math.hypot(leader_error, rival_error)
+        return _GapError(std_error, float(min(np.min(leader.estimate.df), np.min(rival.estimate.df))))
+
+    def _error_toward(self, estimate: Estimate, side: int) -> float:
+        """The standard error that gives the interval's reach on this side, with its skew and its unseen events."""
+        lower, upper = estimate.bounds(self.confidence)
+        end = upper if side > 0 else lower
+        reach = abs(float(end[0] - estimate.value[0]))
+        std_error = reach / float(np.min(critical_value(self.confidence, estimate.df)))
+        return std_error if math.isfinite(std_error) else math.inf
 
 
 def _is_trusted(estimate: Estimate) -> bool:
-    """A rare event's probability is trusted as a bound, unless the model itself calls the run too short."""
-    if estimate.linear.limits == (0, 1) and _RARE & set(estimate.warnings) and not estimate.advice:
-        return "no_data" not in estimate.warnings
-    return _UNTRUSTED.isdisjoint(estimate.warnings)
+    return is_trusted(estimate.warnings, is_chance=estimate.linear.limits == (0, 1))
 
 
-def _error(estimate: Estimate, side: int, confidence: float) -> float:
-    """The standard error that gives the interval's reach on this side, with its skew and its unseen events."""
-    reach = abs(float(estimate.bounds(confidence)[side > 0][0] - estimate.value[0]))
-    error = reach / float(np.min(critical_value(confidence, estimate.df)))
-    return error if math.isfinite(error) else math.inf
+def _never_varied(estimate: Estimate) -> bool:
+    return any(kind.doubt is Doubt.VARIATION for kind in kinds_of(estimate.warnings))

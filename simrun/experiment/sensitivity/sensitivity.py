@@ -21,6 +21,7 @@ from simrun.experiment.sensitivity.variations import Changes, Variation, load_of
 from simrun.experiment.workers import Workers
 from simrun.inputs.streams import Purpose, Streams
 from simrun.intervals.estimate import Estimate
+from simrun.intervals.warnings import bars_precision
 from simrun.measures.aggregates import aggregates_in, has_gradient
 from simrun.modeling.parameters import Unstable
 from simrun.spec.schema import Spec
@@ -32,7 +33,6 @@ _FINER, _CHEAP_PROBES = 10, 15_000
 """A run is made up to this much more precise than asked, while it takes no more than this many probes in all."""
 _BLOCKS, _GROWTH, _MOST_ROUNDS = 256, 8, 12
 _NEAR_OVERLOAD = (0.01, 0.02, 0.03, 0.04, 0.05)
-_HOPELESS = {"near_zero", "event_never_seen", "no_data", "infinite_variance", "overloaded"}
 
 
 class Options(Config):
@@ -156,7 +156,7 @@ class _Study:
 
     def _shortfalls(self, estimates: list[Estimate | None]) -> list[float]:
         """For one measure's effects: how many times as long the run must be for the precision."""
-        usable = [one if one and not _HOPELESS & set(one.warnings) else None for one in estimates]
+        usable = [one if one and not bars_precision(one.warnings) else None for one in estimates]
         bounds = [np.ravel(one.bounds(self._spec.settings.confidence)) if one else np.zeros(2) for one in usable]
         sure = np.nan_to_num([max(lower, -upper, 0) for lower, upper in bounds])
         slopes = np.array([one.kind == "elasticity" for one in self._variations], bool)
@@ -170,7 +170,7 @@ class _Study:
             estimates = self._estimates(done, measure)
             worst = max(worst, *self._shortfalls(estimates), demand.slowest(done.base.extent)[0])
             warned = {code for one in estimates if one for code in one.warnings}
-            worst = max(worst, 2.0 * ("few_events" in warned and not _HOPELESS & warned))
+            worst = max(worst, 2.0 * ("few_events" in warned and not bars_precision(warned)))
         return worst
 
     def _wanted(self, done: _Round) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simrun.experiment.result import Effect, Optimum, Row
-from simrun.intervals.warnings import WARNINGS
+from simrun.intervals.warnings import kind_of
 from simrun.output import decisions
 from simrun.output.report import figures
 from simrun.output.report.figures import BLUE, GREY, RED, Rows
@@ -90,7 +90,7 @@ def add_sensitivity(page: Page, effects: list[Effect], notes: list[str]) -> None
             caption = "The largest effects, with their intervals. A grey one cannot be told from zero."
             page.figure("sensitivity", figures.panels(groups, draw_effects, height, across=1), caption)
         for code in dict.fromkeys(code for one in own for code in one.warnings if code != "unstable"):
-            page.add("p", f"{WARNINGS.get(code, '')} ({code})", "warning")
+            page.add("p", f"{kind_of(code).text} ({code})", "warning")
     for note in notes:
         page.add("p", note)
 

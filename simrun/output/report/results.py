@@ -12,7 +12,7 @@ import numpy as np
 from simrun.core.errors import InputError
 from simrun.core.units import SECONDS
 from simrun.experiment.result import Result
-from simrun.intervals.warnings import WARNINGS
+from simrun.intervals.warnings import kind_of
 from simrun.output.report import figures
 from simrun.output.report.decisions import add_answer, add_search, add_sensitivity
 from simrun.output.report.figures import Rows
@@ -312,7 +312,7 @@ class _Report:
             self.page.add("h2", "Warnings")
         for code in codes:
             names = self._listed([row for row in rows if code in row["warnings"]])
-            self.page.add("p", f"{names}: {WARNINGS.get(code, '')} ({code})", "warning")
+            self.page.add("p", f"{names}: {kind_of(code).text} ({code})", "warning")
         for text in advice_lines((row["scenario"], row["measure"], row.get("advice", "")) for row in rows):
             self.page.add("p", text, "warning")
 

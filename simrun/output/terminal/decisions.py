@@ -4,7 +4,7 @@ from rich.console import Console
 from rich.table import Table
 
 from simrun.experiment.result import Effect, Result
-from simrun.intervals.warnings import WARNINGS
+from simrun.intervals.warnings import kind_of
 from simrun.output import decisions
 from simrun.output.console import plain_table, print_wrapped, visible
 from simrun.output.wording import grouped, shown, with_unit
@@ -49,7 +49,8 @@ def show_sensitivity(result: Result, console: Console, verbose: bool) -> None:
     for code in dict.fromkeys(code for one in effects for code in one.warnings if code != "unstable"):
         names = ", ".join(dict.fromkeys(one.measure for one in effects if code in one.warnings))
         text = "The precision would take longer than --seconds allows. Raise that, or use --only."
-        print_wrapped([f"! {code} ({names}): {text if code == 'cap_reached' else WARNINGS[code]}"], console, "yellow")
+        meaning = text if code == "cap_reached" else kind_of(code).text
+        print_wrapped([f"! {code} ({names}): {meaning}"], console, "yellow")
     print_wrapped(result.provenance["notes"], console)
 
 

@@ -3,7 +3,7 @@
 from rich.console import Console
 
 from simrun.experiment.result import Result, Row
-from simrun.intervals.warnings import WARNINGS
+from simrun.intervals.warnings import kind_of
 from simrun.output.console import plain_table, print_wrapped, visible
 from simrun.output.terminal.curves import show_curves
 from simrun.output.terminal.decisions import show_decisions, show_sensitivity, show_verdicts
@@ -97,7 +97,7 @@ def _show_warnings(rows: list[Row], console: Console) -> None:
         warned = grouped((row for row in rows if code in row.warnings), lambda row: row.measure)
         names = ", ".join(name + _where(points) for name, points in warned.items())
         console.print()
-        print_wrapped([f"! {code} ({names}): {WARNINGS.get(code, '')}"], console, "yellow")
+        print_wrapped([f"! {code} ({names}): {kind_of(code).text}"], console, "yellow")
     advice = advice_lines((row.scenario, row.measure, row.advice) for row in rows)
     print_wrapped((f"! {text}" for text in advice), console, "yellow")
 
