@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from simrun.core import units
 from simrun.core.arrays import Floats
-from simrun.core.config import File, Kind, ReadBy, Text, WrittenAs, builtin, parse_text
+from simrun.core.config import File, Fixed, Kind, ReadBy, Text, WrittenAs, builtin, parse_text
 from simrun.core.errors import InputError, brief, under, unknown
 from simrun.inputs.data_files import DataFiles, tell
 from simrun.tables.cells import Cells
@@ -107,7 +107,7 @@ def read_source(data: Any) -> TableSource:
     return TableSource.read(data)
 
 
-Source = Annotated[TableSource, ReadBy(read_source, File, list[File], _Rows, TableSource)]
+Source = Fixed[Annotated[TableSource, ReadBy(read_source, File, list[File], _Rows, TableSource)]]
 
 
 class Sheet:

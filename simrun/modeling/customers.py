@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from simrun.core.config import Config, Fixed, Quantity, ReadBy, Share, Text, WithKeys, WrittenAs
+from simrun.core.config import Config, Fixed, Quantity, ReadBy, Share, Text, Unlabelled, WithKeys, WrittenAs
 from simrun.core.errors import InputError, Problems
 from simrun.inputs.data_files import by_class_of_file
 from simrun.inputs.distributions.base import Distribution
@@ -51,7 +51,8 @@ def per_class(read: Callable[[Any], Any], *forms: Any) -> ReadBy:
         return ByClass(by_class=values)
 
     one_value = Annotated[Any, WrittenAs(*forms)]
-    return ReadBy(read_either, one_value, WithKeys(by_class=GenericAlias(dict, (Text, one_value))))
+    each_class_value = Unlabelled[GenericAlias(dict, (Text, one_value))]  # type: ignore[misc, valid-type]
+    return ReadBy(read_either, one_value, WithKeys(by_class=each_class_value))
 
 
 def of_class(value: Any, name: str) -> Any:

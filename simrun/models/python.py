@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Config, File, Fixed, Kind, Positive, PositiveTime, Text, as_list, builtin
+from simrun.core.config import Config, File, Fixed, Kind, Parameters, Positive, PositiveTime, Text, as_list, builtin
 from simrun.core.errors import InputError, UserCodeError, unknown
 from simrun.core.paths import Changes
 from simrun.core.user_code import blaming_user_code, load_module
@@ -74,7 +74,7 @@ class Python(Model):
     function: Annotated[Text, AfterValidator(lambda text: ":".join(split_function(text))), Kind.FILE] = Field(
         description="It is FILE.py:NAME."
     )
-    parameters: Annotated[dict[Text, Any], BeforeValidator(builtin), Kind.DATA] = Field(
+    parameters: Parameters[Annotated[dict[Text, Any], BeforeValidator(builtin), Kind.DATA]] = Field(
         {}, description="Passed by name."
     )
     files: Annotated[list[File] | None, BeforeValidator(as_list)] = Field(

@@ -40,7 +40,7 @@ from simrun.core.config.fields import (
     Whole,
     check_sums_to_one,
 )
-from simrun.core.config.kinds import ByType, Fixed, Kind, ReadBy, WithKeys, WrittenAs
+from simrun.core.config.kinds import ByType, Fixed, Kind, Parameters, ReadBy, Unlabelled, WithKeys, WrittenAs
 from simrun.core.config.parsing import (
     NUMBER_PATTERN,
     WrittenFloat,
@@ -81,6 +81,7 @@ __all__ = [
     "Number",
     "Numbers",
     "OneOrMore",
+    "Parameters",
     "Positive",
     "PositiveQuantity",
     "PositiveRate",
@@ -98,6 +99,7 @@ __all__ = [
     "Time",
     "TimeUnit",
     "Unitless",
+    "Unlabelled",
     "Whole",
     "WithKeys",
     "WrittenAs",

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
-from simrun.core.config.kinds import FIXED, ByType, Kind, WithKeys, WrittenAs
+from simrun.core.config.kinds import FIXED, PARAMETERS, UNLABELLED, ByType, Kind, WithKeys, WrittenAs
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Declaration:
 
     forms: tuple["Form", ...] = ()
     is_fixed: bool = False
+    is_unlabelled: bool = False
+    holds_parameters: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,6 @@ def declaration_of(annotation: Any) -> Declaration:
 
 
 def _marked(annotation: Any, marks: Sequence[Any]) -> Declaration:
-    is_fixed = any(mark is FIXED for mark in marks)
     meanings = [mark for mark in marks if isinstance(mark, Kind | WrittenAs)]
     if not meanings:
         declaration = declaration_of(annotation)
@@ -93,7 +94,12 @@ def _marked(annotation: Any, marks: Sequence[Any]) -> Declaration:
         declaration = Declaration((Single(meanings[-1]),))
     else:
         declaration = _any_of(meanings[-1].forms)
-    return Declaration(declaration.forms, is_fixed or declaration.is_fixed)
+    return Declaration(
+        declaration.forms,
+        is_fixed=declaration.is_fixed or any(mark is FIXED for mark in marks),
+        is_unlabelled=any(mark is UNLABELLED for mark in marks),
+        holds_parameters=any(mark is PARAMETERS for mark in marks),
+    )
 
 
 def _any_of(annotations: Iterable[Any]) -> Declaration:

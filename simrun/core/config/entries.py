@@ -76,6 +76,16 @@ class Entry:
         return self._form.section if isinstance(self._form, SectionOf) else None
 
     @property
+    def is_unlabelled(self) -> bool:
+        """Whether its key is left out of the labels of what it holds."""
+        return self._declaration.is_unlabelled
+
+    @property
+    def is_parameter(self) -> bool:
+        """Whether it is one of the user's parameters, or lies within one."""
+        return self._declaration.holds_parameters or (self.parent is not None and self.parent.is_parameter)
+
+    @property
     def is_leaf(self) -> bool:
         """Whether it is a lone value, and not a section, a list or a mapping."""
         return not isinstance(self.value, BaseModel | Mapping | list | tuple)

@@ -53,6 +53,14 @@ _Value = TypeVar("_Value")
 Fixed = Annotated[_Value, FIXED]
 """Marks what says where, when or which, and so is no input to vary: `Fixed[Time]` for a horizon."""
 
+UNLABELLED = "left out of labels"
+Unlabelled = Annotated[_Value, UNLABELLED]
+"""Marks a key whose entries' names say enough: `triage.servers` is the label of stations.triage.servers."""
+
+PARAMETERS = "the user's parameters"
+Parameters = Annotated[_Value, PARAMETERS, UNLABELLED]
+"""Marks the user's named numbers, which have no meaning but what the user's expressions or code give them."""
+
 
 class WrittenAs:
     """A mark that lists the forms of a value, in place of its annotation. The first form that fits is taken.

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Quantity, Text
+from simrun.core.config import Quantity, Text, Unlabelled
 from simrun.core.errors import InputError, Problems, unknown
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.inversion_kernel import Inverse, tabulated
@@ -68,7 +68,7 @@ class Scipy(Distribution):
 
     type: str = "scipy"
     name: Text
-    parameters: dict[str, Quantity] = Field(default_factory=dict)
+    parameters: Unlabelled[dict[str, Quantity]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

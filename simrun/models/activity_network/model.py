@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from simrun.core.config import Unlabelled
 from simrun.core.errors import Problems
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.inputs.streams import Invertible, Streams
@@ -53,7 +54,9 @@ class ActivityNetwork(Model):
     takes_many_tangents: ClassVar[bool] = True
 
     type: str = "activity_network"
-    activities: list[Activity] = Field(min_length=1, description="Each has name, duration, and from with to, or after.")
+    activities: Unlabelled[list[Activity]] = Field(
+        min_length=1, description="Each has name, duration, and from with to, or after."
+    )
     spread: Spread | None = Field(None, description="Makes each fixed duration uncertain: {low: 80%, high: 150%}.")
     distribution: Shape | None = Field(None, description="Of three estimates, and of a spread: pert or triangular.")
 

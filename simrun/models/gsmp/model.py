@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from simrun.core.config import Fixed, Kind, PositiveTime, Quantity, Text, parse_number
+from simrun.core.config import Fixed, Kind, Parameters, PositiveTime, Quantity, Text, parse_number
 from simrun.core.errors import InputError, Problems, unknown
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import quoted
@@ -63,7 +63,7 @@ class Gsmp(Model):
     slopes_outlast_cycles: ClassVar[bool] = True
 
     type: str = "gsmp"
-    parameters: dict[Text, Quantity] = Field({}, description="Named constants for the expressions.")
+    parameters: Parameters[dict[Text, Quantity]] = Field({}, description="Named constants for the expressions.")
     state: Fixed[dict[Text, Value]] = Field(
         min_length=1, max_length=MOST_PARTS, description="Variables with first values."
     )

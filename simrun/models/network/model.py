@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, field_validator
 
-from simrun.core.config import Text
+from simrun.core.config import Text, Unlabelled, Whole
 from simrun.core.errors import InputError
 from simrun.expressions.syntax import quoted
 from simrun.inputs.distributions.unbounded import Exponential
@@ -36,10 +36,10 @@ class Network(StationSystem):
     """
 
     type: str = "network"
-    stations: dict[Text, RoutedStation] = Field(
+    stations: Unlabelled[dict[Text, RoutedStation]] = Field(
         min_length=1, max_length=MOST_STATIONS, description="Names, each with the keys of a queue and its routing."
     )
-    population: dict[Text, Annotated[Any, per_class(read_head_count)]] | None = Field(
+    population: dict[Text, Annotated[Any, per_class(read_head_count, Whole)]] | None = Field(
         None, min_length=1, description="Closes the network: how many start at each station."
     )
 
