@@ -11,6 +11,7 @@ from simrun.core import units
 from simrun.core.arrays import Floats
 from simrun.core.config import File, Fixed, Kind, ReadBy, Text, WrittenAs, builtin, parse_text
 from simrun.core.errors import InputError, brief, under, unknown
+from simrun.expressions.syntax import names_in
 from simrun.inputs.data_files import DataFiles, tell
 from simrun.tables.cells import Cells
 from simrun.tables.grid import Grid
@@ -73,8 +74,23 @@ class TableSource(TableOptions):
                 raise table.error(None, "the table has no rows")
             yield (sheet := Sheet(table, self.columns or {}))
         table = sheet.table
+        if self.rows is not None:
+            self._warn_of_unread_columns(sheet, known)
         accounts = [table.account()] if self.rows is None or table.left_out else []
         tell([*accounts, *table.notes], [f"{table.name}: {one}" for one in table.warnings.values()])
+
+    def _warn_of_unread_columns(self, sheet: "Sheet", known: tuple[str, ...]) -> None:
+        """A file often has columns for other purposes. One that is written in the spec is meant to count."""
+        table = sheet.table
+        read = {folded(name) for name in known}
+        for text in (*sheet.used, self.where, self.id):
+            if text:
+                read.update(map(folded, names_in(Quantities(table).parsed(text))))
+        unread = [name for name in table.names if folded(name) not in read]
+        if unread:
+            table.warnings["unread_columns"] = (
+                f"these columns are not used: {', '.join(unread)}. This table can have: {', '.join(known)}."
+            )
 
     def _written(self, key: str, time_unit: str) -> Table:
         rows = self.rows or ()

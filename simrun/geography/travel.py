@@ -1,7 +1,8 @@
 """The `travel` section of a spec: straight lines, roads, or a table of times."""
 
+import builtins
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,11 +13,14 @@ from simrun.core.config import (
     Factor,
     File,
     Fixed,
+    Kind,
+    Multiplier,
     NonNegative,
     Positive,
     PositiveTime,
     ReadBy,
     Text,
+    WrittenAs,
     parse_plain,
     read_typed,
 )
@@ -54,7 +58,7 @@ class Travel(Config):
 
     type: str
     slowdown: Slowdown | None = Field(None, description="A factor on each trip's time, by the time of day.")
-    noise: Duration | None = Field(None, description="A distribution that multiplies each trip's time.")
+    noise: Multiplier[Duration] | None = Field(None, description="A distribution that multiplies each trip's time.")
 
 
 class Straight(Travel):
@@ -95,22 +99,51 @@ class Roads(Travel):
         return self
 
 
+_Times = Annotated[Source, WrittenAs(Source, dict[Text, dict[Text, Annotated[Any, Kind.DATA]]])]
+
+
+class _MatrixShorthand(TableOptions):
+    """The other names that a matrix's `times` may go by, and the options of its file, which may stand beside it."""
+
+    file: _Times
+    table: _Times
+    minutes: _Times
+    matrix: _Times
+    links: _Times
+    columns: dict[Text, Text]
+
+
 class Matrix(Travel):
     """Trips between named zones, from a table."""
 
+    other_keys: ClassVar[builtins.type[Config]] = _MatrixShorthand  # Here, `type` is the key below.
+
     type: str = "matrix"
-    times: Source = Field(description="It is a table of from, to and time in minutes; or a row and a column a zone.")
+    times: _Times = Field(description="It is a table of from, to and time in minutes; or a row and a column a zone.")
 
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
-        named = next((key for key in ("times", "file", "table", "minutes", "matrix", "links") if key in data), None)
-        options = {key: value for key, value in data.items() if key in TableOptions.model_fields or key == "columns"}
-        times = data.get(named or "")
+        option_keys = [*TableOptions.model_fields, "columns"]
+        other_names = [key for key in _MatrixShorthand.model_fields if key not in option_keys]
+        name = next((key for key in ("times", *other_names) if key in data), None)
+        if name is None:
+            return data
+        keys = dict(data)
+        times = keys.pop(name)
         if isinstance(times, dict) and all(isinstance(row, dict) for row in times.values()):
-            times = [{"from": a, "to": b, "time": time} for a, row in times.items() for b, time in row.items()]
-        elif options and isinstance(times, str):
-            times, data = {"file": times} | options, {key: data[key] for key in data if key not in options}
-        return {key: value for key, value in data.items() if key != named} | ({"times": times} if named else {})
+            times = _listed_trips(times)
+        elif isinstance(times, str):
+            options = {key: keys.pop(key) for key in option_keys if key in keys}
+            if options:
+                times = {"file": times} | options
+        return keys | {"times": times}
+
+
+def _listed_trips(times: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    rows = []
+    for origin, by_destination in times.items():
+        rows += [{"from": origin, "to": destination, "time": time} for destination, time in by_destination.items()]
+    return rows
 
 
 TRAVEL_TYPES: dict[str, type[Travel]] = {"straight": Straight, "roads": Roads, "matrix": Matrix}

@@ -42,6 +42,8 @@ def read_zones(source: TableSource) -> Zones:
         is_listed = bool(to := sheet.find("to")) and name_key(str(to)) not in rows
         origins: str | int = sheet.require("from") if is_listed else table.first_of("from", "origin", "zone") or 0
         others = [name for name in table.names if table.position(name) != table.position(origins)]
+        if not is_listed:
+            sheet.used.update(table.names)  # Each is a zone, or names the zones.
         labels = table.labels(origins)[0] + (table.labels(sheet.require("to"))[0] if is_listed else others)
         names = {name_key(label): label for label in labels}
         refuse_size(len(names), MOST_ZONES, "zones", "Join neighbouring zones, or give the roads instead.")

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import ByType, Config, Fixed, ReadBy, Time, read_typed
+from simrun.core.config import ByType, Config, Fixed, ReadBy, Time, read_typed, refuse_rate
 from simrun.core.errors import InputError
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.data_files import FileColumn
@@ -96,9 +96,10 @@ ARRIVALS = ByType(
 def read_arrivals(data: object) -> ArrivalProcess:
     """Validate an arrival process, or a distribution of the gaps."""
     if isinstance(data, dict):
-        data = read_typed(in_spec_unit(data), ARRIVALS.noun, ARRIVALS.names(), ARRIVALS.load)
+        data = read_typed(in_spec_unit(data, ARRIVALS), ARRIVALS.noun, ARRIVALS.names(), ARRIVALS.load)
     if isinstance(data, ArrivalProcess):
         return data
+    refuse_rate(data)
     gap = read_distribution(data).as_duration()
     if gap.type == "daily":
         raise InputError("a daily effect on arrivals is written as the busyness of Poisson rates")

@@ -4,48 +4,65 @@ import math
 from typing import Any
 
 from simrun.core import units
-from simrun.core.config import parse_number
-from simrun.core.errors import InputError, Problems
+from simrun.core.config import ByType, Entry, Kind, describe, parse_number, plain
+from simrun.core.errors import InputError, Problems, under
 
-_POWERS = dict.fromkeys(("mean", "sd", "min", "max", "mode", "value", "values", "scale", "period", "times"), 1)
-_POWERS |= {"rate": -1, "rates": -1, "variance": 2}
-_WITHIN = ("components", "distributions", "base", "marginal")
+_POWERS_OF_TIME = {Kind.TIME: 1, Kind.RATE: -1, Kind.SQUARED_TIME: 2}
+_DIGITS_KEPT = 15  # One fewer than a float holds, so that 210 seconds are 3.5 minutes exactly.
 
 
-def in_spec_unit(data: Any) -> Any:
-    """An input's keys with its `unit` worked into its numbers. A spec with no time unit takes them as they are."""
+def in_spec_unit(data: Any, form: ByType) -> Any:
+    """Return an input's keys with its `unit` worked into its numbers. A spec with no time unit takes them as they are.
+
+    Beside a `file`, `unit` is an option of the table, and is left for it.
+    """
     if not isinstance(data, dict) or "unit" not in data or "file" in data:
         return data
-    problems, converted = Problems(), {key: value for key, value in data.items() if key != "unit"}
-    with problems.at("unit"):
-        unit, own = units.file_unit(data["unit"]), units.current_unit()
+    with under("unit"):
+        unit = units.file_unit(data["unit"])
         if data.get("type") == "scipy":
             raise InputError("cannot be given for a scipy distribution; scale its arguments")
-    problems.raise_any()
-    factor = units.seconds_in(unit) / units.SECONDS[own] if own else 1.0
-    for key, value in converted.items() if factor != 1 else ():
-        with problems.at(key):
-            if key == "log_mean":
-                converted[key] = parse_number(value) + math.log(factor)
-            elif key in _POWERS or key in _WITHIN:
-                converted[key] = _scaled(value, factor ** _POWERS.get(key, 1), unit)
+    keys = {key: value for key, value in data.items() if key != "unit"}
+    if units.current_unit() in (None, unit):
+        return keys
+    return _with_each_converted(describe(keys, form), unit, form)
+
+
+def _with_each_converted(holder: Entry, unit: str, form: ByType) -> Any:
+    """Return a copy of a mapping or a list, with all within it converted from this unit to the spec's."""
+    problems = Problems()
+    converted = holder.value.copy()
+    for entry in holder.children():
+        with problems.at(entry.key):
+            converted[entry.key] = _converted(entry.holding(plain(entry.value)), unit, form)
     problems.raise_any()
     return converted
 
 
-def _scaled(value: Any, factor: float, unit: str) -> Any:
-    if isinstance(value, list):
-        return [_scaled(one, factor, unit) for one in value]
-    if isinstance(value, dict):
-        return in_spec_unit({"unit": unit} | value)
-    return value if value is None or units.dimension(value) else float(f"{parse_number(value) * factor:.15g}")
+def _converted(entry: Entry, unit: str, form: ByType) -> Any:
+    value = entry.value
+    if entry.is_multiplier:
+        return value
+    if isinstance(value, dict) and "type" in value:
+        return in_spec_unit({"unit": unit} | value, form)  # An input within an input may name another unit.
+    if not entry.is_leaf:
+        return _with_each_converted(entry, unit, form)
+    if units.dimension(value):
+        return value  # It has a unit of its own.
+    factor = units.seconds_in(unit) / units.seconds_in(units.current_unit() or unit)
+    if entry.kind is Kind.LOG_TIME:
+        return parse_number(value) + math.log(factor)
+    if entry.kind in _POWERS_OF_TIME:
+        scaled = parse_number(value) * factor ** _POWERS_OF_TIME[entry.kind]
+        return float(f"{scaled:.{_DIGITS_KEPT}g}")
+    return value
 
 
-def with_units_settled(data: Any) -> Any:
+def with_units_settled(data: Any, form: ByType) -> Any:
     """Data that reads the same where its spec's time unit is not known."""
     if isinstance(data, list):
-        return list(map(with_units_settled, data))
+        return [with_units_settled(item, form) for item in data]
     if not isinstance(data, dict):
         return data
     own = {"clock_unit": unit} if "file" in data and (unit := units.current_unit()) else {}
-    return own | {key: with_units_settled(value) for key, value in in_spec_unit(data).items()}
+    return own | {key: with_units_settled(value, form) for key, value in in_spec_unit(data, form).items()}

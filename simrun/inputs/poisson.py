@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, Fixed, Number, PositiveRate, PositiveTime, Rate, Text
+from simrun.core.config import Count, Fixed, Multiplier, Number, PositiveRate, PositiveTime, Rate, Text
 from simrun.core.errors import InputError
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.distributions.atomic import Constant
@@ -24,6 +24,10 @@ from simrun.inputs.vectors import Vector, VectorFeed
 _UNIT_GAPS = Exponential(mean=1)
 
 
+def _never_negative(multipliers: Vector) -> Vector:
+    return multipliers.with_durations(range(len(multipliers.marginals)))
+
+
 class Poisson(ArrivalProcess):
     """Poisson arrivals at one rate, or at rates that each hold for a period and then repeat."""
 
@@ -31,9 +35,13 @@ class Poisson(ArrivalProcess):
     rate: PositiveRate | None = None
     rates: list[Rate] | None = Field(None, min_length=1)
     period: Fixed[PositiveTime] | None = None
-    busyness: Duration | None = Field(None, description="Multiplies all rates, drawn for each pass through them.")
+    busyness: Multiplier[Duration] | None = Field(
+        None, description="Multiplies all rates, drawn for each pass through them."
+    )
     shared: Text | None = Field(None, description="Streams with the same name here get the same days' busyness.")
-    period_busyness: Vector | None = Field(None, description="Correlated multipliers, one for each period of a day.")
+    period_busyness: Multiplier[Annotated[Vector, AfterValidator(_never_negative)]] | None = Field(
+        None, description="Correlated multipliers, one for each period of a day."
+    )
     day: Fixed[Count] | None = Field(None, description="The periods that share a draw of busyness; by default all.")
     trend: Number | None = Field(None, gt=-1, le=10, description="The growth of the rates from one pass to the next.")
     trend_every: Fixed[Count] | None = Field(None, description="The passes between steps of the trend; by default 1.")
@@ -52,11 +60,6 @@ class Poisson(ArrivalProcess):
             raise InputError(f"must divide the number of rates, {len(self.rates)}", "day")
         if self.period_busyness and len(self.period_busyness.marginals) != self.day_size:
             raise InputError(f"needs one for each of a day's {self.day_size} periods", "period_busyness", "marginals")
-        if (
-            self.period_busyness
-            and min(distribution.support()[0] for distribution in self.period_busyness.marginals) < 0
-        ):
-            raise InputError("cannot be negative", "period_busyness", "marginals")
         if self.rates and 0 < self.long_run_rate() * (self.period or 1) < 1e-6:
             raise InputError("is so short that fewer than one period in a million has an arrival", "period")
         return self

@@ -1,5 +1,6 @@
 """Random vectors with given marginals and correlations."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import combinations
 from typing import Annotated, Any, Self
@@ -9,7 +10,7 @@ from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
 from simrun.core.config import Config, Number, ReadBy, read_as
-from simrun.core.errors import InputError
+from simrun.core.errors import InputError, under
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import Independent
 from simrun.inputs.distributions.unbounded import Normal
@@ -58,6 +59,24 @@ class Vector(Config):
         return self
 
     @cached_property
+    def drawn(self) -> list[Distribution]:
+        """The distributions that its components are drawn from: the marginals, but see `with_durations`."""
+        return self.marginals
+
+    def with_durations(self, indexes: Iterable[int]) -> Self:
+        """Return a copy in which these components are never negative, or raise InputError.
+
+        The marginals stay as they were written, so that all inputs that name this vector match the same correlations.
+        """
+        drawn = list(self.drawn)
+        for index in indexes:
+            with under("marginals", index):
+                drawn[index] = drawn[index].as_duration()
+        copy = self.model_copy()
+        vars(copy)["drawn"] = drawn
+        return copy
+
+    @cached_property
     def root(self) -> Floats:
         size, wanted = len(self.marginals), self.correlations
         if isinstance(wanted, list):
@@ -90,7 +109,7 @@ class VectorFeed:
 
     def __init__(self, vector: Vector, streams: Streams, name: str, components: list[int] | None = None) -> None:
         chosen = list(range(len(vector.marginals))) if components is None else components
-        self._distributions, self._root = [vector.marginals[index] for index in chosen], vector.root[chosen]
+        self._distributions, self._root = [vector.drawn[index] for index in chosen], vector.root[chosen]
         self._normals = streams.widened(self._root.shape[1]).open(name, Normal(mean=0, sd=1))
 
     def take(self, count: int) -> Floats:

@@ -7,7 +7,18 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from simrun.core.config import Config, Fixed, Quantity, ReadBy, Share, Text, Unlabelled, WithKeys, WrittenAs
+from simrun.core.config import (
+    Config,
+    Fixed,
+    Quantity,
+    ReadBy,
+    Share,
+    Text,
+    Unlabelled,
+    WithKeys,
+    WrittenAs,
+    refuse_rate,
+)
 from simrun.core.errors import InputError, Problems
 from simrun.inputs.data_files import by_class_of_file
 from simrun.inputs.distributions.base import Distribution
@@ -70,6 +81,7 @@ def each_class(value: Any) -> Iterator[tuple[str | None, Any]]:
 
 def read_duration(data: Any) -> Distribution:
     """A distribution that is never negative."""
+    refuse_rate(data)
     return read_distribution(data).as_duration()
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from simrun.core.errors import InputError, Problems, brief
 from simrun.expressions.syntax import quoted
-from simrun.inputs.data_files import with_absolute_paths
 from simrun.modeling.model import Model
+from simrun.spec.changes import entry_at, with_absolute_paths
 from simrun.spec.optimize import MOST_DECISIONS, Decision, found_at, is_number, settings_of
 
 Point = tuple[float, ...]
@@ -139,7 +139,9 @@ def _axes(name: str, decision: Decision, model: Model, settings: dict[str, Any])
             advice = " If the model leaves it out, write its starting value there."
             raise InputError(f"the model has nothing at {path}: {error}{advice}", "path") from None
     if decision.values is not None:
-        yield _among(name, path, value, with_absolute_paths(decision.values), model)
+        entry = entry_at([model], path)
+        options = [with_absolute_paths(entry.holding(option)) for option in decision.values]
+        yield _among(name, path, value, options, model)
     elif decision.total is not None:
         yield from _shares(name, decision, path, value, settings)
     else:

@@ -12,12 +12,13 @@ from simrun.core.errors import InputError, Problem, Problems, UserCodeError, bla
 from simrun.core.units import measured_in, unit_name
 from simrun.core.user_files import locate, relative_to
 from simrun.expressions.syntax import Node
-from simrun.inputs.data_files import bootstrapped, with_absolute_paths
+from simrun.inputs.data_files import bootstrapped
 from simrun.intervals.design import design
 from simrun.intervals.estimator import Estimator
 from simrun.measures.aggregates import aggregates_in
 from simrun.modeling.model import Model
 from simrun.models.python import probe_seed
+from simrun.spec.changes import with_files_anchored
 from simrun.spec.expect import Expectations, read_expectations
 from simrun.spec.goals import read_search
 from simrun.spec.measures import MeasureReader
@@ -52,12 +53,15 @@ def load_spec(path: Path, settings: Iterable[str] = (), to_optimize: bool = Fals
 def read_spec(document: Document, folder: Path, name: str, to_optimize: bool = False) -> Spec:
     """Validate a document whose files lie in this folder. To optimize, only the model as written counts."""
     problems = Problems()
-    with problems.at(), relative_to(folder) as files, reading(document), _own_plugins(document.data):
-        spec = (_read_search if to_optimize else _read)(document.data, name, files.hashes)
-    placed(document, problems)
-    with reading(document):
+    read = _read_search if to_optimize else _read
+    with relative_to(folder) as files, reading(document), ExitStack() as with_plugins:
+        with problems.at():
+            with_plugins.enter_context(_own_plugins(document.data))
+            spec = read(document.data, name, files.hashes)
+        placed(document, problems)
+        table_notes = tuple(dict.fromkeys(files.notes))
         notices = (*dict.fromkeys(files.warnings), *notices_of(document, spec))
-        return replace(spec, notices=notices, table_notes=tuple(dict.fromkeys(files.notes)))
+    return replace(spec, notices=notices, table_notes=table_notes)
 
 
 def reading(document: Document) -> AbstractContextManager[None]:
@@ -107,7 +111,8 @@ def _read_search(data: Any, name: str, hashes: dict[str, str]) -> Spec:
     spec = _read(data, name, hashes, to_optimize=True)
     with under("optimize"):
         search = read_search(data["optimize"], spec.scenarios[0].model, spec.settings.measures)
-    section = with_absolute_paths(search.section.as_spec())
+    models = {scenario.name: scenario.model for scenario in spec.scenarios}
+    section = with_files_anchored({"optimize": search.section.as_spec()}, models)["optimize"]
     return replace(spec, settings=spec.settings.model_copy(update={"optimize": section}), search=search)
 
 
@@ -153,8 +158,11 @@ def _read(data: Any, name: str, hashes: dict[str, str], to_optimize: bool = Fals
         bootstrapped(one.model.as_spec(), 1) == one.model.as_spec() for one in scenarios
     ):
         raise InputError("needs an input that resamples a file: empirical or records", "input_uncertainty")
-    changes = {key: with_absolute_paths(data.get(key)) for key in ("scenarios", "sweep")}
-    filled = settings.model_copy(update={"model": model, "measures": texts, "estimators": estimators} | changes)
+    as_written = {"scenarios": data.get("scenarios"), "sweep": data.get("sweep")}
+    if not isinstance(model, Model):
+        as_written["model"] = model
+    as_read = {"model": model, "measures": texts, "estimators": estimators}
+    filled = settings.model_copy(update=as_read | with_files_anchored(as_written, models))
     return Spec(filled, scenarios, estimators, expectations, hashes)
 
 

@@ -3,53 +3,92 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
-from simrun.core.config import parse_text
+from simrun.core import units
+from simrun.core.config import Entry, Kind, describe, parse_text
 from simrun.core.errors import KeyPath, Problem
-from simrun.core.units import without_units
 from simrun.expressions.syntax import names_in, parse
-from simrun.spec.schema import Spec
+from simrun.inputs.arrivals import ARRIVALS
+from simrun.spec.changes import changes_in
+from simrun.spec.schema import Settings, Spec
 from simrun.spec.yaml_reader import Document
 
-_HOURS_AND_MINUTES = re.compile(r"(?<![\w.:])(\d{1,6}):([0-5]\d)(?![\w:])")
-_CLOCK_OR_TEXT = {"start", "opens", "name", "description", "column", "file", "sheet", "function", "plugins", "where"}
+_HOURS_AND_MINUTES = re.compile(r"(?<![\w.:])(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)(?![\w:])")
+_QUOTED_NAME = re.compile("`[^`]*`")
+
+_Texts = dict[KeyPath, Entry]
 
 
 def notices_of(document: Document, spec: Spec) -> list[str]:
-    """Each doubt once, with its line."""
-    texts = spec.settings.measures.values()
-    measured = {name for text in texts for name in names_in(parse(without_units(parse_text(text))))}
-    doubts: dict[Problem, str] = {}
-    for scenario in spec.scenarios:
-        for doubt in scenario.model.doubts(measured):
-            doubts.setdefault(doubt, "" if scenario is spec.scenarios[0] else f"in {scenario.name}, ")
-    placed = (
-        replace(doubt, path=("model", *doubt.path), message=where + doubt.message) for doubt, where in doubts.items()
-    )
-    return [
-        *_of_clock_times(document, spec.settings.time_unit),
-        *(str(replace(one, place=document.place(one.path))) for one in placed),
-    ]
+    """Return each doubt once, with its line."""
+    doubts: list[Problem] = []
+    if spec.settings.time_unit is not None:  # Without one, no value can be written with a unit.
+        texts = _texts_in(document, spec)
+        if spec.settings.time_unit == "second":
+            doubts += _doubts_of_clock_times(texts)
+        doubts += _doubts_of_needless_units(texts)
+    doubts += _doubts_of_models(spec)
+    return [str(replace(doubt, place=document.place(doubt.path))) for doubt in doubts]
 
 
-def _of_clock_times(document: Document, unit: str | None) -> list[str]:
+def _texts_in(document: Document, spec: Spec) -> _Texts:
+    """Return each value that is written as text, by its place in the spec."""
+    # A search neither uses the scenarios nor validates them.
+    by_path = document.data if spec.search is None else {"optimize": document.data["optimize"]}
+    models = {scenario.name: scenario.model for scenario in spec.scenarios}
+    whole_spec = describe(document.data, Settings, where_undeclared=ARRIVALS)
+    texts: _Texts = {}
+    # A value that is given by path is met twice: as mere data, and then with the kind that its model declares.
+    for place, whole in [((), whole_spec), *changes_in(by_path, models)]:
+        depth = len(whole.path)
+        for leaf in whole.leaves():
+            if isinstance(leaf.value, str):
+                texts[*place, *leaf.path[depth:]] = leaf
+    return texts
+
+
+def _doubts_of_clock_times(texts: _Texts) -> list[Problem]:
     """Someone who works in seconds may write 3:30 for three and a half minutes."""
-    found = list(_clock_times(document.data, ())) if unit == "second" else []
-    if not found:
+    clock_times = []
+    for path, leaf in texts.items():
+        if _may_hold_durations(leaf):
+            unquoted = _QUOTED_NAME.sub("", leaf.value)
+            clock_times += [(path, match) for match in _HOURS_AND_MINUTES.finditer(unquoted)]
+    if not clock_times:
         return []
-    path, match = found[0]
-    others = f" The spec has {len(found) - 1} more like it." if len(found) > 1 else ""
-    return [
-        f"{document.place(path)}: {'.'.join(map(str, path))}: {match[0]} is read as hours and minutes. "
-        f"For minutes and seconds, write 0:{int(match[1]):02}:{match[2]}; "
-        f"for hours, write {match[0]}:00.{others}"
-    ]
+    path, first = clock_times[0]
+    message = (
+        f"{first[0]} is read as hours and minutes. "
+        f"For minutes and seconds, write 0:{int(first['hours']):02}:{first['minutes']}; for hours, write {first[0]}:00."
+    )
+    if len(clock_times) > 1:
+        message += f" The spec has {len(clock_times) - 1} more like it."
+    return [Problem(message, path)]
 
 
-def _clock_times(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, re.Match[str]]]:
-    if isinstance(value, str):
-        yield from ((path, match) for match in _HOURS_AND_MINUTES.finditer(re.sub("`[^`]*`", "", value)))
-    for key, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
-        if key not in _CLOCK_OR_TEXT:
-            yield from _clock_times(item, (*path, key))
+def _may_hold_durations(leaf: Entry) -> bool:
+    if leaf.kind is Kind.DATA:
+        return units.dimension(leaf.value) == "time"
+    return leaf.kind not in (Kind.MOMENT, Kind.TEXT, Kind.FILE)
+
+
+def _doubts_of_needless_units(texts: _Texts) -> Iterator[Problem]:
+    """A time where a plain number is due becomes another number in another time unit."""
+    for path, leaf in texts.items():
+        if leaf.kind is Kind.NUMBER and units.dimension(leaf.value):
+            number = units.converted(leaf.value)
+            yield Problem(f"is not in the spec's time unit, and {leaf.value} is read as the number {number:g}", path)
+
+
+def _doubts_of_models(spec: Spec) -> Iterator[Problem]:
+    """Yield the models' own doubts. One that the first scenario lacks names the first that has it."""
+    measured: set[str] = set()
+    for text in spec.settings.measures.values():
+        measured.update(names_in(parse(units.without_units(parse_text(text)))))
+    seen: set[Problem] = set()
+    for scenario in spec.scenarios:
+        where = "" if scenario is spec.scenarios[0] else f"in {scenario.name}, "
+        for doubt in scenario.model.doubts(measured):
+            if doubt not in seen:
+                seen.add(doubt)
+                yield replace(doubt, path=("model", *doubt.path), message=where + doubt.message)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from simrun.core import plugins
 from simrun.core.errors import InputError, KeyPath, Problem, Problems, brief
 from simrun.core.paths import applied, with_changes
-from simrun.inputs.data_files import with_absolute_paths
 from simrun.modeling.model import Model
 from simrun.modeling.protocols import KnowsStability
 from simrun.spec.schema import BASE_SCENARIO, MOST_SCENARIOS
@@ -33,7 +32,7 @@ def read_models(data: dict[str, Any], may_be_unstable: bool = False) -> tuple[Mo
     with base_problems.at("model"):
         base = plugins.read_plugin("model", data["model"])
     if base is None:
-        base = with_absolute_paths(data["model"])
+        base = data["model"]
 
     models: dict[str, Model] = {}
     problems = Problems()

@@ -40,7 +40,18 @@ from simrun.core.config.fields import (
     Whole,
     check_sums_to_one,
 )
-from simrun.core.config.kinds import ByType, Fixed, Kind, Parameters, ReadBy, Unlabelled, WithKeys, WrittenAs
+from simrun.core.config.kinds import (
+    ByType,
+    Fixed,
+    Kind,
+    Multiplier,
+    Nested,
+    Parameters,
+    ReadBy,
+    Unlabelled,
+    WithKeys,
+    WrittenAs,
+)
 from simrun.core.config.parsing import (
     NUMBER_PATTERN,
     WrittenFloat,
@@ -76,6 +87,8 @@ __all__ = [
     "Fraction",
     "Kind",
     "Moment",
+    "Multiplier",
+    "Nested",
     "NonNegative",
     "NonNegativeQuantity",
     "Number",

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
-from simrun.core.config.kinds import FIXED, PARAMETERS, UNLABELLED, ByType, Kind, WithKeys, WrittenAs
+from simrun.core.config.kinds import ByType, Kind, Mark, Nested, WithKeys, WrittenAs
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,7 @@ class Declaration:
     """The forms that a value may have, in the order in which to try them. With none, it is undeclared."""
 
     forms: tuple["Form", ...] = ()
-    is_fixed: bool = False
-    is_unlabelled: bool = False
-    holds_parameters: bool = False
+    marks: frozenset[Mark] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,15 @@ class SectionOf:
     section: type[BaseModel]
 
 
-Form = Single | ListOf | MappingOf | KeysOf | SectionOf | ByType
+@dataclass(frozen=True, eq=False)
+class NestingOf:
+    """The form of lists and mappings to any depth."""
+
+    innermost: Declaration
+    keys: dict[str, Declaration]
+
+
+Form = Single | ListOf | MappingOf | KeysOf | NestingOf | SectionOf | ByType
 UNDECLARED = Declaration()
 
 
@@ -86,35 +92,34 @@ def declaration_of(annotation: Any) -> Declaration:
     return UNDECLARED if form is None else Declaration((form,))
 
 
-def _marked(annotation: Any, marks: Sequence[Any]) -> Declaration:
-    meanings = [mark for mark in marks if isinstance(mark, Kind | WrittenAs)]
+def _marked(annotation: Any, metadata: Sequence[Any]) -> Declaration:
+    marks = {item for item in metadata if isinstance(item, Mark)}
+    meanings = [item for item in metadata if isinstance(item, Kind | WrittenAs)]
     if not meanings:
         declaration = declaration_of(annotation)
     elif isinstance(meanings[-1], Kind):
         declaration = Declaration((Single(meanings[-1]),))
     else:
         declaration = _any_of(meanings[-1].forms)
-    return Declaration(
-        declaration.forms,
-        is_fixed=declaration.is_fixed or any(mark is FIXED for mark in marks),
-        is_unlabelled=any(mark is UNLABELLED for mark in marks),
-        holds_parameters=any(mark is PARAMETERS for mark in marks),
-    )
+    return Declaration(declaration.forms, declaration.marks | marks)
 
 
 def _any_of(annotations: Iterable[Any]) -> Declaration:
     members = [declaration_of(annotation) for annotation in annotations]
+    marks = frozenset(mark for member in members for mark in member.marks)
     if not all(member.forms for member in members):
-        return UNDECLARED  # Or else a number that is a `float | str` would pass for text.
+        return Declaration((), marks)  # Or else a number that is a `float | str` would pass for text.
     forms = tuple(form for member in members for form in member.forms)
-    return Declaration(forms, all(member.is_fixed for member in members))
+    return Declaration(forms, marks)
 
 
 def _form_of(annotation: Any) -> Form | None:
     if isinstance(annotation, ByType):
         return annotation
     if isinstance(annotation, WithKeys):
-        return KeysOf({key: declaration_of(value) for key, value in annotation.annotations.items()})
+        return KeysOf(_each_declared(annotation.annotations))
+    if isinstance(annotation, Nested):
+        return NestingOf(_any_of(annotation.forms), _each_declared(annotation.annotations))
     if annotation is bool:
         return Single(Kind.FLAG)
     if annotation is str:
@@ -131,6 +136,10 @@ def _form_of(annotation: Any) -> Form | None:
     if _is_subclass(annotation, BaseModel):
         return SectionOf(annotation)
     return None
+
+
+def _each_declared(annotations: Mapping[str, Any]) -> dict[str, Declaration]:
+    return {key: declaration_of(annotation) for key, annotation in annotations.items()}
 
 
 def _item_of(arguments: tuple[Any, ...]) -> Declaration:

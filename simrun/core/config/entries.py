@@ -19,19 +19,23 @@ from simrun.core.config.declarations import (
     KeysOf,
     ListOf,
     MappingOf,
+    NestingOf,
     SectionOf,
     Single,
     declaration_of,
     declared_keys,
 )
-from simrun.core.config.kinds import ByType, Kind
+from simrun.core.config.kinds import ByType, Kind, Mark
 from simrun.core.config.parsing import lower_case
 from simrun.core.errors import InputError, KeyPath
 
 
-def describe(value: Any, annotation: Any = Any) -> "Entry":
-    """Return the entry of a validated section, or of raw data that is to be read as this annotation."""
-    return Entry(value, declaration_of(annotation))
+def describe(value: Any, annotation: Any = Any, *, where_undeclared: Any = Any) -> "Entry":
+    """Return the entry of a validated section, or of raw data that is to be read as this annotation.
+
+    `where_undeclared` is the annotation to try for whatever nothing declares, such as a plugin's `Any`.
+    """
+    return Entry(value, declaration_of(annotation), fallback=declaration_of(where_undeclared))
 
 
 class Entry:
@@ -42,20 +46,28 @@ class Entry:
     understood in it has no kind.
     """
 
-    __slots__ = ("_declaration", "_form", "is_fixed", "key", "parent", "value")
+    __slots__ = ("_declaration", "_fallback", "_form", "_marks", "key", "parent", "value")
 
-    def __init__(self, value: Any, declaration: Declaration, parent: "Entry | None" = None, key: Any = None) -> None:
+    def __init__(
+        self,
+        value: Any,
+        declaration: Declaration,
+        *,
+        fallback: Declaration,
+        parent: "Entry | None" = None,
+        key: Any = None,
+    ) -> None:
         self.parent = parent
         self.key = key
-        self.is_fixed: bool = declaration.is_fixed or (parent is not None and parent.is_fixed)
-        """Whether it, or something around it, is marked as no input to vary."""
+        self._marks: frozenset[Mark] = declaration.marks if parent is None else declaration.marks | parent._marks
+        self._fallback = fallback
         self._declaration = declaration
         while isinstance(value, BaseModel) and not isinstance(_entries_of(value), Mapping):
             if not declaration.forms:
                 declaration = _declaration_of_shorthand(value)
             value = _entries_of(value)
         self.value = value
-        self._form = _form_taken(value, declaration)
+        self._form = _form_taken(value, declaration if declaration.forms else fallback)
 
     def __repr__(self) -> str:
         return f"Entry({self.path}, {self.value!r}, {self.kind})"
@@ -71,6 +83,21 @@ class Entry:
         return self._form.kind if isinstance(self._form, Single) else None
 
     @property
+    def is_fixed(self) -> bool:
+        """Whether it, or something around it, is marked as no input to vary."""
+        return Mark.FIXED in self._marks
+
+    @property
+    def is_multiplier(self) -> bool:
+        """Whether it is, or is within, a distribution whose draws multiply something else."""
+        return Mark.MULTIPLIER in self._marks
+
+    @property
+    def is_declared(self) -> bool:
+        """Whether an annotation says what belongs in its place."""
+        return bool(self._declaration.forms)
+
+    @property
     def section(self) -> type[BaseModel] | None:
         """The class that it is, or would be read as."""
         return self._form.section if isinstance(self._form, SectionOf) else None
@@ -78,12 +105,12 @@ class Entry:
     @property
     def is_unlabelled(self) -> bool:
         """Whether its key is left out of the labels of what it holds."""
-        return self._declaration.is_unlabelled
+        return Mark.UNLABELLED in self._declaration.marks
 
     @property
     def is_parameter(self) -> bool:
         """Whether it is one of the user's parameters, or lies within one."""
-        return self._declaration.holds_parameters or (self.parent is not None and self.parent.is_parameter)
+        return Mark.PARAMETERS in self._marks
 
     @property
     def is_leaf(self) -> bool:
@@ -100,17 +127,18 @@ class Entry:
 
     def child(self, key: Any, value: Any) -> "Entry":
         """Return the entry that this value would be, under this key."""
-        return Entry(value, self._declaration_under(key), self, key)
+        return Entry(value, self._declaration_under(key), fallback=self._fallback, parent=self, key=key)
 
     def holding(self, value: Any) -> "Entry":
         """Return the entry that another value would be, in this one's place."""
-        return Entry(value, self._declaration, self.parent, self.key)
+        return Entry(value, self._declaration, fallback=self._fallback, parent=self.parent, key=self.key)
 
     def at(self, *path: Any) -> "Entry":
         """Return the entry at a path within it. A key that is not given has the value None, and its declared kind."""
         entry = self
         for key in path:
-            if entry.value is None:
+            is_shorthand = entry.is_leaf or (isinstance(entry.value, list | tuple) and isinstance(key, str))
+            if is_shorthand:
                 entry = entry.holding([] if isinstance(key, int) else {})
             entry = entry.child(key, _items(entry.value).get(key))
         return entry
@@ -148,6 +176,8 @@ class Entry:
             return form.item
         if isinstance(form, KeysOf):
             return form.keys.get(key, UNDECLARED)
+        if isinstance(form, NestingOf):
+            return Declaration((*form.keys.get(key, UNDECLARED).forms, form))
         if isinstance(form, SectionOf):
             return declared_keys(form.section).get(key, UNDECLARED)
         return UNDECLARED
@@ -184,7 +214,7 @@ def _form_taken(value: Any, declaration: Declaration) -> Form | None:
     if isinstance(value, Mapping):
         return _form_of_mapping(value, forms) or _first(forms, Single)
     if isinstance(value, list | tuple):
-        return _form_of_list(value, forms) or _first(forms, Single)
+        return _form_of_list(value, forms) or _first(forms, NestingOf) or _first(forms, Single)
     return _form_of_lone_value(value, forms)
 
 
@@ -204,6 +234,8 @@ def _form_of_mapping(data: Mapping[Any, Any], forms: tuple[Form, ...]) -> Form |
             section = _class_named(form, data.get("type"))
             if section is not None:
                 return SectionOf(section)
+        elif isinstance(form, NestingOf):
+            return _form_of_mapping(data, form.innermost.forms) or form
         elif isinstance(form, SectionOf | MappingOf):
             return form
     lone_item = _first(forms, ListOf)
@@ -239,9 +271,10 @@ def _form_of_lone_value(value: Any, forms: tuple[Form, ...]) -> Form | None:
             return form
     if singles:
         return singles[0]
-    # A lone value often stands for a list, or a mapping, of one.
     for collection in forms:
-        if isinstance(collection, ListOf | MappingOf):
+        if isinstance(collection, NestingOf):
+            return _form_of_lone_value(value, collection.innermost.forms)
+        if isinstance(collection, ListOf | MappingOf):  # A lone value often stands for a collection of one.
             return _form_of_lone_value(value, collection.item.forms)
     return None
 

@@ -48,24 +48,33 @@ class Kind(Enum):
         return self not in (Kind.EXPRESSION, Kind.TEXT, Kind.FILE, Kind.FLAG, Kind.DATA)
 
 
-FIXED = "not an input"
+class Mark(Enum):
+    """What a field may say of its value besides its kind. The types below apply them."""
+
+    FIXED = auto()
+    MULTIPLIER = auto()
+    PARAMETERS = auto()
+    UNLABELLED = auto()
+
+
 _Value = TypeVar("_Value")
-Fixed = Annotated[_Value, FIXED]
+Fixed = Annotated[_Value, Mark.FIXED]
 """Marks what says where, when or which, and so is no input to vary: `Fixed[Time]` for a horizon."""
 
-UNLABELLED = "left out of labels"
-Unlabelled = Annotated[_Value, UNLABELLED]
+Multiplier = Annotated[_Value, Mark.MULTIPLIER]
+"""Marks a distribution whose draws multiply something else, so that its mean is no time."""
+
+Unlabelled = Annotated[_Value, Mark.UNLABELLED]
 """Marks a key whose entries' names say enough: `triage.servers` is the label of stations.triage.servers."""
 
-PARAMETERS = "the user's parameters"
-Parameters = Annotated[_Value, PARAMETERS, UNLABELLED]
+Parameters = Annotated[_Value, Mark.PARAMETERS, Mark.UNLABELLED]
 """Marks the user's named numbers, which have no meaning but what the user's expressions or code give them."""
 
 
 class WrittenAs:
     """A mark that lists the forms of a value, in place of its annotation. The first form that fits is taken.
 
-    A form is an annotation, a `ByType` or a `WithKeys`.
+    A form is an annotation, a `ByType`, a `WithKeys` or a `Nested`.
     """
 
     def __init__(self, *forms: Any) -> None:
@@ -96,4 +105,15 @@ class WithKeys:
     """The form of a mapping that is known by having these keys: `WithKeys(by_class=dict[Text, Time])`."""
 
     def __init__(self, **annotations: Any) -> None:
+        self.annotations = annotations
+
+
+class Nested:
+    """The form of lists and mappings to any depth, whose innermost parts are in one of these forms.
+
+    It suits a language of the user's, such as a process's steps. The keywords annotate keys that any mapping may have.
+    """
+
+    def __init__(self, *forms: Any, **annotations: Any) -> None:
+        self.forms = forms
         self.annotations = annotations

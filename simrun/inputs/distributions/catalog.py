@@ -23,7 +23,7 @@ def read_distribution(data: object) -> Distribution:
     if isinstance(data, Distribution):
         return data
     if isinstance(data, dict):
-        return read_typed(in_spec_unit(data), "distribution", DISTRIBUTION_TYPES, family_named)
+        return read_typed(in_spec_unit(data, DISTRIBUTIONS), "distribution", DISTRIBUTION_TYPES, family_named)
     try:
         return Constant(value=parse_number(data))
     except InputError:

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, Fixed, PositiveTime, Text, Whole
-from simrun.core.errors import InputError
+from simrun.core.config import Count, Fixed, Multiplier, PositiveTime, Text, Whole
+from simrun.core.errors import InputError, under
 from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.atomic import Empirical
 from simrun.inputs.distributions.base import Distribution
@@ -88,7 +88,7 @@ class Daily(Dependent):
 
     type: str = "daily"
     base: Independent = Field(description="The duration on a typical day.")
-    effect: Independent = Field(description="The day's multiplier.")
+    effect: Multiplier[Independent] = Field(description="The day's multiplier.")
     period: Fixed[PositiveTime] | None = Field(None, description="The length of a day; by default a whole replication.")
     shared: Text | None = Field(None, description="Inputs that give the same name here get the same days.")
 
@@ -207,7 +207,11 @@ class Component(Dependent):
 
     @property
     def alone(self) -> Distribution:
-        return self.of.marginals[self.index]
+        return self.of.drawn[self.index]
+
+    def as_duration(self) -> Distribution:
+        with under("of"):
+            return self.model_copy(update={"of": self.of.with_durations([self.index])})
 
     def open(self, streams: Streams, name: str) -> Feed:
         return _Mapped(VectorFeed(self.of, streams, f"@vector:{self.shared}", [self.index]), np.ravel)
@@ -225,9 +229,16 @@ class Series(Dependent):
         _ = self.predictors
         return self
 
-    @property
+    @cached_property
     def alone(self) -> Distribution:
         return self.marginal
+
+    def as_duration(self) -> Distribution:
+        """The marginal stays as it was written, so that a stored spec matches the same correlations."""
+        copy = self.model_copy()
+        with under("marginal"):
+            vars(copy)["alone"] = self.alone.as_duration()
+        return copy
 
     @property
     def suits_single_draws(self) -> bool:
@@ -276,4 +287,4 @@ class _Correlated:
         path = np.concatenate([self._last, self._normals.take(count)])
         correlate(path, self._series.predictors, self._position, self._substream_size)
         self._position, self._last = self._position + count, path[count:]
-        return self._series.marginal.ppf(to_uniforms(path[self._last.size :]))
+        return self._series.alone.ppf(to_uniforms(path[self._last.size :]))

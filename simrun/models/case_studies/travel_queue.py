@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from simrun.core.arrays import Complexes, Floats
-from simrun.core.config import AnyCase, Count, Fixed, PositiveRate, Whole
+from simrun.core.config import AnyCase, Count, Fixed, Multiplier, PositiveRate, Whole
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.catalog import Independent, IndependentDuration
@@ -52,7 +52,7 @@ class TravelQueue(Model):
     other_time: IndependentDuration = Field(description="X, the part of a service that is not travel.")
     to_scene: IndependentDuration = Field(description="Y₁, the drive to the call at the typical speed.")
     after_scene: IndependentDuration = Field(description="Y₂, the driving after it.")
-    factor: Independent = Field(Constant(value=1), description="What multiplies the travel times.")
+    factor: Multiplier[Independent] = Field(Constant(value=1), description="What multiplies the travel times.")
     drawn: Annotated[Literal["daily", "each_trip"], AnyCase] = Field(
         "daily", description="Case 1, X + D(Y₁ + Y₂); or case 2, X + C₁Y₁ + C₂Y₂."
     )

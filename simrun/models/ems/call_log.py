@@ -44,6 +44,7 @@ def call_times(sheet: Sheet) -> Quantity:
     if name is None and len(stamped or dated) != 1:
         raise sheet.lacks("a column 'time'", "time")
     name = name or (stamped or dated)[0]
+    sheet.used.add(name)
     if not table.has(name) or holds_dates(table, name) or unit_in_heading(name) or table.options.unit:
         return Quantities(table).measured(name)
     if any(all(map(form.fullmatch, table.sample(name))) for form in (SERIAL, UNIX)):
@@ -51,6 +52,7 @@ def call_times(sheet: Sheet) -> Quantity:
     elif (days := [one for one in dated if one not in stamped]) and _is_time_of_day(table, name):
         if (day := sheet.find("date", "call_date", "day") or (days[0] if len(days) == 1 else None)) is None:
             raise sheet.lacks(f"a column 'date', to go with {name!r}", "date")
+        sheet.used.add(day)
         moments, name = read_moments(table, day, name), f"{day}' and '{name}"
     else:
         return Quantities(table).measured(name)

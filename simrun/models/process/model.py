@@ -7,11 +7,26 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from simrun.core.config import Config, Text, sections_in
+from simrun.core.config import (
+    Config,
+    ExpressionText,
+    Fixed,
+    Nested,
+    Parameters,
+    PositiveTime,
+    Quantity,
+    Text,
+    Unlabelled,
+    Whole,
+    WithKeys,
+    WrittenAs,
+    sections_in,
+)
 from simrun.core.errors import Problem
 from simrun.engine.compiler.columns import recipes_of
-from simrun.engine.steps.description import WAITING_VERBS, Description
+from simrun.engine.steps.description import WAITING_VERBS, Description, Resource, Stock
 from simrun.expressions.syntax import names_in, parse, quoted
+from simrun.inputs.arrivals import ARRIVALS
 from simrun.inputs.streams import Streams
 from simrun.inputs.time_scales import TimeScale
 from simrun.measures.aggregates import Aggregate
@@ -36,6 +51,10 @@ _SECTIONS = ("parameters", "resources", "stocks", "variables", "entities")
 Named = Annotated[
     dict[Text, Any], BeforeValidator(lambda data: {} if data is None else data), Field(max_length=MOST_NAMES)
 ]
+_Resource = Annotated[Any, WrittenAs(Whole, WithKeys(counts=list[Whole], period=Fixed[PositiveTime]), Resource)]
+_Stock = Annotated[Any, WrittenAs(Fixed[Quantity], Stock)]
+# This names no step, so a new step needs no change here.
+_Language = Annotated[Any, WrittenAs(Nested(ExpressionText, ARRIVALS, name=Text))]
 
 
 class Process(Windowed):
@@ -60,11 +79,21 @@ class Process(Windowed):
     addresses_replications: ClassVar[bool] = True
 
     type: str = "process"
-    parameters: Named = Field({}, description="Named constants, which may stand wherever a number does.")
-    resources: Named = Field({}, description="Names, each with a count, or servers, discipline, preempt, breakdowns.")
-    stocks: Named = Field({}, description="Names, each with initial and capacity.")
-    variables: Named = Field({}, description="Numbers that all entities share, with their starting values.")
-    entities: Named = Field(min_length=1, description="Names, each with arrivals, attributes and steps.")
+    parameters: Parameters[Annotated[Named, WrittenAs(dict[Text, Quantity])]] = Field(
+        {}, description="Named constants, which may stand wherever a number does."
+    )
+    resources: Unlabelled[Annotated[Named, WrittenAs(dict[Text, _Resource])]] = Field(
+        {}, description="Names, each with a count, or servers, discipline, preempt, breakdowns."
+    )
+    stocks: Annotated[Named, WrittenAs(dict[Text, _Stock])] = Field(
+        {}, description="Names, each with initial and capacity."
+    )
+    variables: Annotated[Named, WrittenAs(dict[Text, _Language])] = Field(
+        {}, description="Numbers that all entities share, with their starting values."
+    )
+    entities: Unlabelled[Annotated[Named, WrittenAs(dict[Text, _Language])]] = Field(
+        min_length=1, description="Names, each with arrivals, attributes and steps."
+    )
     _window: dict[str, Any] = PrivateAttr({})
     """The horizon and measure_from as they were written, where that was with parameters."""
 

@@ -12,6 +12,7 @@ from simrun.core.errors import InputError, KeyPath, Problem, Problems, brief, un
 from simrun.engine.steps.description import Cases, Scaled, Value
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import Call, Name, Node, Number, names_in, parse
+from simrun.inputs.arrivals import ARRIVALS
 from simrun.inputs.data_files import with_absolute_paths
 from simrun.inputs.distributions.atomic import Discrete
 from simrun.inputs.distributions.base import check_sums_to_one
@@ -99,7 +100,7 @@ class ValueReader:
     def section(self, data: Any, path: KeyPath, read: Callable[[Any], Found]) -> Found | None:
         """Something with keys of its own, such as a distribution, whose numbers may be written with parameters."""
         with self.problems.at(*path):
-            data = with_units_settled(data)
+            data = with_units_settled(data, ARRIVALS)
             try:
                 found = read(_with_leaves(data, self._number_if_known))
             except InputError as error:

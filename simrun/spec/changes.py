@@ -1,0 +1,86 @@
+"""The values that a spec gives by path, in scenarios, sweeps and decisions. Only a model can say what they mean."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from simrun.core.config import Entry, Kind, describe
+from simrun.core.errors import InputError, KeyPath
+from simrun.core.paths import SpecPath, changed, keys_in_model
+from simrun.core.user_files import current_folder
+from simrun.inputs.arrivals import ARRIVALS
+from simrun.modeling.model import Model
+
+PlacedEntry = tuple[KeyPath, Entry]
+"""Where a value stands in the spec, and the entry that it would be in the model."""
+
+
+def entry_at(models: Iterable[Model], path: SpecPath) -> Entry:
+    """Return the entry at a path, in the first of these models that declares what belongs there."""
+    for model in models:
+        try:
+            keys = keys_in_model(model, path)
+        except InputError:
+            continue
+        entry = describe(model, where_undeclared=ARRIVALS).at(*keys)
+        if entry.is_declared:
+            return entry
+    return describe(None, where_undeclared=ARRIVALS)
+
+
+def changes_in(data: Mapping[str, Any], models: Mapping[str, Model]) -> Iterator[PlacedEntry]:
+    """Yield each value that a valid spec gives by path. `models` are those of its scenarios, by name."""
+    for name, changes in (data.get("scenarios") or {}).items():
+        own_models = [models[name]] if name in models else list(models.values())  # A sweep lengthens the names.
+        for path, value in (changes or {}).items():
+            yield ("scenarios", name, path), entry_at(own_models, path).holding(value)
+    for path, values in (data.get("sweep") or {}).items():
+        yield from _each_option(("sweep", path), values, entry_at(models.values(), path))
+    for name, decision in _decisions_with_options(data.get("optimize")):
+        entry = entry_at(models.values(), decision["path"])
+        yield from _each_option(("optimize", "decisions", name, "values"), decision["values"], entry)
+
+
+def _each_option(place: KeyPath, options: list[Any], entry: Entry) -> Iterator[PlacedEntry]:
+    for index, option in enumerate(options):
+        yield (*place, index), entry.holding(option)
+
+
+def _decisions_with_options(section: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield those that can be read. Only `optimize` validates its section, so here it may be faulty."""
+    decisions = section.get("decisions") if isinstance(section, dict) else None
+    if not isinstance(decisions, dict):
+        return
+    for name, decision in decisions.items():
+        if not isinstance(decision, dict):
+            continue
+        if isinstance(decision.get("path"), str) and isinstance(decision.get("values"), list):
+            yield name, decision
+
+
+def with_absolute_paths(written: Entry) -> Any:
+    """Return a copy of raw data in which each file is named so that it is found from anywhere."""
+    return written.with_leaves(_absolute_if_file)
+
+
+def _absolute_if_file(leaf: Entry) -> Any:
+    if leaf.kind is not Kind.FILE or not isinstance(leaf.value, str) or leaf.value.startswith("simrun:"):
+        return leaf.value
+    return os.path.abspath(current_folder().path / leaf.value)
+
+
+def with_files_anchored(data: dict[str, Any], models: Mapping[str, Model]) -> dict[str, Any]:
+    """Return these sections of a spec with every file in them named so that it is found from anywhere.
+
+    A `model` among them is one that is not valid until a scenario completes it.
+    """
+    entries = list(changes_in(data, models))
+    for leaf in describe(data.get("model")).leaves():
+        if isinstance(leaf.value, str):
+            entry = entry_at(models.values(), leaf.path)
+            entries.append((("model", *leaf.path), entry.holding(leaf.value)))
+    for place, entry in entries:
+        anchored = with_absolute_paths(entry)
+        if anchored != entry.value:
+            data = changed(data, place, anchored)
+    return data
