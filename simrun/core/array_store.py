@@ -16,7 +16,8 @@ import numpy as np
 from simrun.core.user_files import cache_folder
 
 Arrays = dict[str, np.ndarray]
-_MOST_KEPT = 4_000_000_000
+# Room for the roads of several large cities.
+_MOST_BYTES_KEPT = 4_000_000_000
 _CONTENTS = "contents.txt"
 
 
@@ -32,8 +33,9 @@ def digest_of_arrays(label: str, *arrays: np.ndarray) -> str:
 def stored(digest: str, make: Callable[[], Arrays]) -> Arrays:
     """The arrays of this name. They are made if they are missing or damaged, and kept if the disk allows."""
     folder = cache_folder() / "arrays" / digest
-    if found := _read(folder):
-        return found
+    kept = _read(folder)
+    if kept:
+        return kept
     made = make()
     with suppress(OSError):
         _write(folder, made)
@@ -45,12 +47,12 @@ def _read(folder: Path) -> Arrays | None:
     try:
         names = (folder / _CONTENTS).read_text("ascii").split()
         # Copy-on-write, since numba compiles anew for an array that is read-only.
-        found = {name: np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c")) for name in names}
+        arrays = {name: np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c")) for name in names}
     except (OSError, ValueError, EOFError):
         return None
     with suppress(OSError):
-        os.utime(folder)
-    return found
+        os.utime(folder)  # Marks it as lately used.
+    return arrays
 
 
 def _write(folder: Path, arrays: Arrays) -> None:
@@ -72,7 +74,8 @@ def _write(folder: Path, arrays: Arrays) -> None:
 
 def _drop_the_oldest(newest: Path) -> None:
     total = 0
-    for folder in sorted(newest.parent.iterdir(), key=lambda one: -one.stat().st_mtime):
+    newest_first = sorted(newest.parent.iterdir(), key=lambda folder: -folder.stat().st_mtime)
+    for folder in newest_first:
         total += sum(file.stat().st_size for file in folder.iterdir())
-        if total > _MOST_KEPT and folder != newest:
+        if total > _MOST_BYTES_KEPT and folder != newest:
             shutil.rmtree(folder, ignore_errors=True)

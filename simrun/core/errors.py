@@ -7,7 +7,13 @@ from difflib import get_close_matches
 from typing import Any
 
 KeyPath = tuple[str | int, ...]
+# These keep a message to a few lines.
 _MOST_LISTED = 30
+_LONGEST_QUOTE = 60
+# How alike a name must be to be suggested. A little under difflib's own 0.6, so that short words get suggestions too.
+_LEAST_LIKENESS = 0.55
+# Comparing takes time that grows with the square of a name's length.
+_LONGEST_COMPARED = 100
 
 
 @dataclass(frozen=True)
@@ -27,8 +33,9 @@ class InputError(ValueError):
     """Bad input. As a ValueError it can be raised inside a pydantic validator."""
 
     def __init__(self, problems: str | Iterable[Problem], *path: str | int) -> None:
-        found = [Problem(problems)] if isinstance(problems, str) else problems
-        self.problems = [replace(problem, path=path + problem.path) for problem in found]
+        if isinstance(problems, str):
+            problems = [Problem(problems)]
+        self.problems = [replace(problem, path=path + problem.path) for problem in problems]
         super().__init__(self.problems)
 
     def __str__(self) -> str:
@@ -47,18 +54,28 @@ class UserCodeError(RunError):
 
     def __init__(self, detail: str, where: dict[str, int] | None = None) -> None:
         super().__init__(detail)
-        self.where, self.scenario = where or {}, ""
+        self.where = where or {}
+        self.scenario = ""
         self.spec: Any = None
 
     def __str__(self) -> str:
-        place = [f"scenario {self.scenario!r}"] if self.scenario else []
+        places = []
+        if self.scenario:
+            places.append(f"scenario {self.scenario!r}")
         if self.where.get("trial"):
-            place.append(f"trial {self.where['trial']}")
+            places.append(f"trial {self.where['trial']}")
         if self.where:
-            first, count = self.where["unit"], self.where.get("count", 1)
-            which = f"one of replications {first} to {first + count - 1}" if count > 1 else f"replication {first}"
-            place.append(which + (" of a side run" if self.where["purpose"] else ""))
-        return f"your code failed{' in ' if place else ''}{', '.join(place)}:\n{self.args[0]}"
+            places.append(self._replication())
+        place = f" in {', '.join(places)}" if places else ""
+        return f"your code failed{place}:\n{self.args[0]}"
+
+    def _replication(self) -> str:
+        first = self.where["unit"]
+        count = self.where.get("count", 1)
+        text = f"one of replications {first} to {first + count - 1}" if count > 1 else f"replication {first}"
+        if self.where["purpose"]:
+            text += " of a side run"
+        return text
 
 
 @contextmanager
@@ -106,19 +123,33 @@ class Problems:
 
 def brief(value: object) -> str:
     """A user's value, short enough to quote in a message."""
-    if isinstance(value, dict | list):
-        return "a mapping" if isinstance(value, dict) else "a list"
-    if value is None or isinstance(value, bool):
-        return {None: "an empty value", True: "true", False: "false"}[value]
+    if isinstance(value, dict):
+        return "a mapping"
+    if isinstance(value, list):
+        return "a list"
+    if value is None:
+        return "an empty value"
+    if isinstance(value, bool):
+        return str(value).lower()
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) > _LONGEST_QUOTE:
+        return text[: _LONGEST_QUOTE - len("...")] + "..."
+    return text
 
 
 def unknown(noun: str, name: object, allowed: Iterable[str]) -> str:
     """The message for a name that is not allowed, with the nearest one that is."""
     names = list(allowed)
-    by_case = {known.lower(): known for known in names}
-    nearest = get_close_matches(str(name)[:100].lower(), by_case, n=1, cutoff=0.55)
-    hint = f" Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
-    listed = ", ".join(names[:_MOST_LISTED]) + (", ..." if len(names) > _MOST_LISTED else "")
-    return f"unknown {noun} {brief(name)}.{hint} Allowed: {listed or 'none'}."
+    listed = ", ".join(names[:_MOST_LISTED]) or "none"
+    if len(names) > _MOST_LISTED:
+        listed += ", ..."
+    return f"unknown {noun} {brief(name)}.{suggestion(name, names)} Allowed: {listed}."
+
+
+def suggestion(name: object, names: Iterable[str]) -> str:
+    """A sentence that suggests the nearest of these names, after a space; empty if none is near."""
+    by_lower_case = {known.lower(): known for known in names}
+    nearest = get_close_matches(str(name)[:_LONGEST_COMPARED].lower(), by_lower_case, n=1, cutoff=_LEAST_LIKENESS)
+    if not nearest:
+        return ""
+    return f" Did you mean {by_lower_case[nearest[0]]!r}?"

@@ -29,6 +29,7 @@ def former_attribute(current: str) -> Any:
 
 def former_field(cls: Any, former: str, current: str) -> None:
     """Let a dataclass or a named tuple be built, copied and read with a field's former name too."""
-    for method in ("__new__", "_replace") if issubclass(cls, tuple) else ("__init__",):
+    methods = ("__new__", "_replace") if issubclass(cls, tuple) else ("__init__",)
+    for method in methods:
         setattr(cls, method, former_keyword(former, current)(getattr(cls, method)))
     setattr(cls, former, former_attribute(current))

@@ -4,7 +4,12 @@ import ctypes
 import sys
 from contextlib import suppress
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+# glibc's numbers for the settings of mallopt.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+# The most that glibc allows to come from its heap; larger arrays are still mapped.
+_LARGEST_FROM_HEAP = 2**25
+_MOST_KEPT_FREE = 2**26
 
 
 def keep_freed_memory() -> None:
@@ -17,5 +22,5 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux":
         with suppress(AttributeError):  # Only glibc has it.
             library = ctypes.CDLL(None)
-            library.mallopt(_MMAP_THRESHOLD, 2**25)
-            library.mallopt(_TRIM_THRESHOLD, 2**26)
+            library.mallopt(_M_MMAP_THRESHOLD, _LARGEST_FROM_HEAP)
+            library.mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_FREE)

@@ -21,22 +21,28 @@ def _installed(role: Role) -> dict[str, EntryPoint]:
     return {point.name.lower(): point for point in points}
 
 
-def _own(role: Role) -> dict[str, type[Config]]:
-    found = (one for one in _from_files.get() if getattr(one, "plugin_kind", None) == role)
-    return {name.lower(): one for one in found if isinstance(name := one.model_fields["type"].default, str)}
+def _in_files(role: Role) -> dict[str, type[Config]]:
+    """The plugins that the spec's own files define, by name."""
+    plugins = {}
+    for section in _from_files.get():
+        if getattr(section, "plugin_kind", None) != role:
+            continue
+        name = section.model_fields["type"].default
+        if isinstance(name, str):  # A base class of the user's has none.
+            plugins[name.lower()] = section
+    return plugins
 
 
 @contextmanager
 def from_files(paths: Iterable[str]) -> Iterator[None]:
     """While validating, also know the plugins that these Python files define."""
-    modules = list(map(load_module, paths))
-    classes = (
-        one
-        for module in modules
-        for one in vars(module).values()
-        if isinstance(one, type) and one.__module__ == module.__name__
-    )
-    token = _from_files.set(tuple(one for one in classes if issubclass(one, Config)))
+    sections = []
+    for path in paths:
+        module = load_module(path)
+        for value in vars(module).values():
+            if isinstance(value, type) and value.__module__ == module.__name__ and issubclass(value, Config):
+                sections.append(value)
+    token = _from_files.set(tuple(sections))
     try:
         yield
     finally:
@@ -45,13 +51,13 @@ def from_files(paths: Iterable[str]) -> Iterator[None]:
 
 def registered(role: Role) -> list[str]:
     """The names of the installed plugins, and of those in the spec's own files."""
-    return list(dict.fromkeys([*_installed(role), *_own(role)]))
+    return list(dict.fromkeys([*_installed(role), *_in_files(role)]))
 
 
 def load(role: Role, name: str) -> Any:
     """The plugin's class."""
     try:
-        plugin = _own(role).get(name) or _loaded(_installed(role)[name])
+        plugin = _in_files(role).get(name) or _loaded(_installed(role)[name])
     except (Exception, SystemExit) as error:
         raise InputError(f"the {role} plugin {name!r} failed to load: {error!r}") from error
     if getattr(plugin, "plugin_kind", None) != role:

@@ -18,10 +18,12 @@ _HELD = "simrun-given-in-memory"
 
 @cache
 def scratch_folder() -> Path:
-    """A worker shares its parent's."""
-    if inherited := os.environ.get(SCRATCH_VARIABLE):
+    """This run's private folder, made when first asked for. A worker shares its parent's."""
+    inherited = os.environ.get(SCRATCH_VARIABLE)
+    if inherited:
         return Path(inherited)
-    folder, owner = tempfile.mkdtemp(prefix="simrun-"), os.getpid()
+    folder = tempfile.mkdtemp(prefix="simrun-")
+    owner = os.getpid()
 
     @atexit.register
     def remove() -> None:
@@ -42,7 +44,8 @@ def hold(name: str, content: bytes | memoryview) -> str:
 
 def is_held(path: str) -> bool:
     """Whether a path is one that `hold` gave, in this process or in another."""
-    return re.split(r"[/\\]", path)[-3:-2] == [_HELD]
+    parts = re.split(r"[/\\]", path)  # It may be another system's.
+    return len(parts) >= 3 and parts[-3] == _HELD
 
 
 def without_scratch(text: str) -> str:

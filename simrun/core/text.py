@@ -9,6 +9,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A heading and a few rows: enough to see whether every other byte is zero.
+_BYTES_LOOKED_AT = 400
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -16,7 +18,8 @@ def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[0:400:2], start[1:400:2]
+    even = start[0:_BYTES_LOOKED_AT:2]
+    odd = start[1:_BYTES_LOOKED_AT:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):

@@ -15,6 +15,7 @@ from simrun.core.errors import InputError
 from simrun.core.scratch import is_held
 
 _SETTLED_SECONDS = 3  # Some file systems keep times to two seconds.
+_PAUSES_BEFORE_RETRYING = (0.02, 0.1, 0.3)  # In seconds; short enough that a real refusal is reported at once.
 shipped: dict[str, Path] = {}
 """On a cluster's worker: the local copy of each of the coordinator's files."""
 
@@ -56,20 +57,27 @@ def local(path: str) -> Path:
 
 def file_hash(path: Path) -> str:
     """The SHA-256 of a file. One that has lain unchanged for a while is not read again."""
-    found = path.stat()
-    stamp = found.st_mtime_ns, found.st_ctime_ns, found.st_size, found.st_ino
-    return _hash(path, stamp if time.time() - max(found.st_mtime, found.st_ctime) > _SETTLED_SECONDS else object())
+    status = path.stat()
+    if time.time() - max(status.st_mtime, status.st_ctime) <= _SETTLED_SECONDS:
+        return _hash(path)
+    return _remembered_hash(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino))
 
 
 @lru_cache(256)
-def _hash(path: Path, stamp: object) -> str:
+def _remembered_hash(path: Path, stamp: tuple[int, ...]) -> str:
+    return _hash(path)
+
+
+def _hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def cache_folder() -> Path:
     """Where compiled code and shortest paths are kept."""
-    chosen = os.environ.get("XDG_CACHE_HOME") or (os.environ.get("LOCALAPPDATA") if sys.platform == "win32" else None)
+    chosen = os.environ.get("XDG_CACHE_HOME")
+    if not chosen and sys.platform == "win32":
+        chosen = os.environ.get("LOCALAPPDATA")
     return Path(chosen or os.path.expanduser("~/.cache")) / "simrun"
 
 
@@ -84,7 +92,8 @@ def shipped_specs() -> Path:
 
 def locate(name: str) -> str:
     """The file's absolute path. One that starts with "simrun:" is among the shipped examples."""
-    name = str(shipped_specs() / name.removeprefix("simrun:")) if name.startswith("simrun:") else name
+    if name.startswith("simrun:"):
+        name = str(shipped_specs() / name.removeprefix("simrun:"))
     try:
         path = name if name in shipped else str((current_folder().path / name).resolve())
         if is_held(path) and not local(path).is_file():
@@ -99,7 +108,7 @@ def locate(name: str) -> str:
 
 def replace_file(draft: Path, path: Path) -> None:
     """Put a file in another's place. On Windows a virus scanner or an indexer may hold either for a moment."""
-    for pause in (0.02, 0.1, 0.3):
+    for pause in _PAUSES_BEFORE_RETRYING:
         with suppress(PermissionError):
             return os.replace(draft, path)
         time.sleep(pause)
