@@ -3,12 +3,10 @@
 import builtins
 import math
 from collections.abc import Set
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from simrun.core.config import Unlabelled
 from simrun.core.errors import Problems
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.inputs.streams import Invertible, Streams
@@ -16,13 +14,13 @@ from simrun.inputs.time_scales import TimeScale, rare_values
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import OBSERVATION, Column, ConditionalDistribution, duration, flag
 from simrun.measures.exact import Exact, ExactDistribution
-from simrun.modeling.model import Model, Simulation, heavy_tail_fault
+from simrun.modeling.defaults import heavy_tail_fault
+from simrun.modeling.model import Simulation
 from simrun.models.activity_network import exact
-from simrun.models.activity_network.graph import Activity, Graph, PlannedPath
+from simrun.models.activity_network.keys import ActivityNetworkKeys
 from simrun.models.activity_network.links import with_links_written_out
-from simrun.models.activity_network.look_ahead import Cut
+from simrun.models.activity_network.plan_file import read_activities
 from simrun.models.activity_network.simulation import Projects, input_name
-from simrun.models.activity_network.spread import Shape, Spread
 from simrun.models.activity_network.task_list import TaskList
 
 if TYPE_CHECKING:
@@ -35,7 +33,7 @@ _OWN_COLUMNS = {
 }
 
 
-class ActivityNetwork(Model):
+class ActivityNetwork(ActivityNetworkKeys):
     """A project: activities of random duration, each starting when those before it are done.
 
     In place of `activities`, `file` names a task list: a table with predecessors and one or three durations, an export
@@ -54,11 +52,6 @@ class ActivityNetwork(Model):
     takes_many_tangents: ClassVar[bool] = True
 
     type: str = "activity_network"
-    activities: Unlabelled[list[Activity]] = Field(
-        min_length=1, description="Each has name, duration, and from with to, or after."
-    )
-    spread: Spread | None = Field(None, description="Makes each fixed duration uncertain: {low: 80%, high: 150%}.")
-    distribution: Shape | None = Field(None, description="Of three estimates, and of a spread: pert or triangular.")
 
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -66,13 +59,7 @@ class ActivityNetwork(Model):
             return data | {key: with_links_written_out(data[key]) for key in data.keys() & {"activities"}}
         own = {key: value for key, value in data.items() if key in cls.model_fields}
         listed = TaskList.read({key: value for key, value in data.items() if key not in ("type", "spread")})
-        return own | {"activities": listed.activities()}
-
-    @cached_property
-    def tasks(self) -> list[Activity]:
-        """The activities, with the spread on their durations."""
-        spread, shape = self.spread, self.distribution or "pert"
-        return [spread.applied(one, shape) for one in self.activities] if spread else self.activities
+        return own | {"activities": read_activities(listed)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -84,18 +71,6 @@ class ActivityNetwork(Model):
                 problems.add("is a series, and each project draws one value", "activities", number, "duration")
         problems.raise_any()
         return self
-
-    @cached_property
-    def graph(self) -> Graph:
-        return Graph.of(self.activities)
-
-    @cached_property
-    def cut(self) -> Cut:
-        return Cut.of(self.graph, [activity.duration for activity in self.tasks])
-
-    @cached_property
-    def planned(self) -> PlannedPath:
-        return PlannedPath.of(self.graph, [one.duration.average for one in self.tasks])
 
     @property
     def terminating(self) -> bool:

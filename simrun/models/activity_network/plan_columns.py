@@ -2,18 +2,15 @@
 
 import re
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simrun.core import units
 from simrun.core.errors import InputError, unknown
 from simrun.models.activity_network.links import LINK_TYPES
+from simrun.models.activity_network.task_list import TaskList
 from simrun.tables.moments import holds_dates, read_moments
 from simrun.tables.table import Table, folded
-
-if TYPE_CHECKING:
-    from simrun.models.activity_network.task_list import TaskList
 
 _IDS = ("id", "activity id", "task id", "task code", "activity code", "#", "no", "no.", "row")
 _HEADINGS = {
@@ -67,11 +64,11 @@ HARMLESS = re.compile(r"|0+([.,]0+)? ?(%|[a-z]+\??)?|no|false|as soon as possibl
 _TASK_SHEETS, _LINK_SHEET = ("TASK", "Task_Table"), "TASKPRED"
 
 
-def _sheet(source: "TaskList", sheet: str | None) -> Table:
+def _sheet(source: TaskList, sheet: str | None) -> Table:
     return source.model_copy(update={"sheet": sheet}).open_table(source.file, units.current_unit() or "day")
 
 
-def open_plan(source: "TaskList") -> Table:
+def open_plan(source: TaskList) -> Table:
     """The table of tasks. Of a planning program's several sheets, it is known by its name."""
     try:
         return _sheet(source, source.sheet)
@@ -82,7 +79,7 @@ def open_plan(source: "TaskList") -> Table:
         raise
 
 
-def links_on_own_sheet(source: "TaskList", tasks: Table, ids: list[str]) -> list[str] | None:
+def links_on_own_sheet(source: TaskList, tasks: Table, ids: list[str]) -> list[str] | None:
     """For each of these ids, its links as one would write them in a cell, if Primavera's sheet of them is there."""
     try:
         table = _sheet(source.model_copy(update={"where": None}), _LINK_SHEET)

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,11 +21,9 @@ from simrun.models.activity_network.plan_columns import (
     open_plan,
     warn_of_other_columns,
 )
+from simrun.models.activity_network.task_list import TaskList
 from simrun.tables.dates import span_seconds
 from simrun.tables.numbers import MISSING, read_cell
-
-if TYPE_CHECKING:
-    from simrun.models.activity_network.task_list import TaskList
 
 _NOTHING = {"", "-", "–", "—", "none", "n/a", "na"}
 _LENGTH = re.compile(r"([\d.,\s]*\d)\s*(e(?=[a-z]))?([a-z]*)\.?\??")
@@ -39,7 +37,7 @@ _SPANS_OTHERS = ("level of effort", "tt_loe", "loe", "wbs summary", "tt_wbs", "h
 class PlanTable:
     """A table of tasks, with its columns found."""
 
-    def __init__(self, source: "TaskList") -> None:
+    def __init__(self, source: TaskList) -> None:
         self._source, self._table = source, open_plan(source)
         table, self._found = self._table, find_columns(self._table, source.id)
         self._texts = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Set
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,9 @@ from simrun.core.arrays import Floats
 from simrun.inputs.lattice import divisions_of, shared, snapped
 from simrun.inputs.streams import CHUNK, Invertible, Streams
 from simrun.measures.columns import DURATION, STEPS, Chunk, Rows, drawn, slope_of
+from simrun.models.activity_network.keys import ActivityNetworkKeys
 from simrun.models.activity_network.look_ahead import BYPASS, LEADS
 from simrun.models.activity_network.paths_kernel import backward, backward_by_links, forward, forward_by_links
-
-if TYPE_CHECKING:
-    from simrun.models.activity_network.model import ActivityNetwork
 
 _VALUES_AT_ONCE = 2**22
 
@@ -28,7 +26,7 @@ class Projects:
     """A simulation of many copies of a project."""
 
     def __init__(
-        self, model: "ActivityNetwork", streams: Streams, wanted: Set[str], *tangents: tuple[str, Invertible]
+        self, model: ActivityNetworkKeys, streams: Streams, wanted: Set[str], *tangents: tuple[str, Invertible]
     ) -> None:
         self._model, self._wanted, graph = model, wanted, model.graph
         streams = streams.per_replication(1)

@@ -2,33 +2,28 @@
 
 import math
 from collections.abc import Set
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from simrun.core.config import AnyCase, Chance, Fixed, Number, PositiveTime
 from simrun.core.errors import Problems
-from simrun.inputs.arrivals import Arrivals
 from simrun.inputs.distributions.bounded import Triangular
-from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.streams import Streams
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import CUSTOMER, OBSERVATION, TIME, Column, ConditionalDistribution, duration, flag
 from simrun.measures.exact import Exact, ExactDistribution, States
 from simrun.modeling.arrival_driven import OCCUPANCY_COLUMNS
-from simrun.modeling.model import Model, Simulation, heavy_tail_fault
+from simrun.modeling.defaults import heavy_tail_fault
+from simrun.modeling.model import Simulation
 from simrun.modeling.protocols import Stability, Workload
 from simrun.modeling.queueing_formulas import heavy_traffic_variance, pollaczek_khinchine, relaxation_time
-from simrun.models.ambulance.locations import CallMap, mean_distances
+from simrun.models.ambulance.keys import AmbulanceKeys
 from simrun.models.ambulance.simulation import RESPONSE_DISTRIBUTION, AmbulanceService
 from simrun.models.ambulance.workload import AmbulanceWorkload
 
-MOST_AMBULANCES = 200
-Coordinate = Annotated[Number, Field(ge=-0.5, le=0.5)]
 
-
-class Ambulance(Model):
+class Ambulance(AmbulanceKeys):
     """Ambulances serving calls on a unit square with a hospital at its centre (Henderson 2006)."""
 
     example: ClassVar[str] = """
@@ -42,17 +37,6 @@ class Ambulance(Model):
     addresses_replications: ClassVar[bool] = True
 
     type: str = "ambulance"
-    arrivals: Arrivals = Field(description="An arrival process, or the distribution of the gaps.")
-    scene_time: Duration = Field(description="The distribution of the time spent at the scene.")
-    transport_probability: Chance = Field(description="The chance that a patient is taken to hospital.")
-    bases: Fixed[list[tuple[Coordinate, Coordinate]]] = Field(
-        [(0.0, 0.0)], min_length=1, max_length=MOST_AMBULANCES, description="One [x, y] for each ambulance."
-    )
-    when_busy: Annotated[Literal["queue", "lose"], AnyCase] = Field(
-        "queue", description="What happens to a call that finds no ambulance free."
-    )
-    locations: CallMap | None = Field(None, description="Rows of weights, north first; by default calls are uniform.")
-    horizon: Fixed[PositiveTime] | None = Field(None, description="When calls stop; without it, steady state.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -116,15 +100,6 @@ class Ambulance(Model):
 
     def obstacle_to_regeneration(self) -> str | None:
         return None if self.arrivals.gaps() else "its arrivals depend on the time"
-
-    def work_when_saturated(self) -> float:
-        """A call's mean work when calls are waiting.
-
-        With probability p the ambulance drives from the hospital, and otherwise from the last scene; with
-        probability p it then drives back. For uniform calls those drives average 1/2 and 2/3.
-        """
-        p, (to_hospital, between) = self.transport_probability, mean_distances(self.locations or [[1.0]])
-        return 2 * p * to_hospital + (1 - p) * between + self.arrivals.mean_on_arrival(self.scene_time)
 
     def stability(self) -> Stability:
         if self.when_busy == "lose":

@@ -1,7 +1,6 @@
 """Feeding the dispatch kernel, and the columns that follow from its outcomes."""
 
 from collections.abc import Mapping, Set
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from simrun.inputs.streams import Streams
 from simrun.measures.columns import REGENERATES, ConditionalDistribution, drawn
 from simrun.modeling.arrival_driven import ArrivalDriven, Fates
 from simrun.models.ambulance.dispatch_kernel import AMBULANCE, Calls, Outcomes, dispatch
+from simrun.models.ambulance.keys import AmbulanceKeys
 from simrun.models.ambulance.locations import locate
 from simrun.models.ambulance.travel_kernel import response_distribution
-
-if TYPE_CHECKING:
-    from simrun.models.ambulance.model import Ambulance
 
 _ORIGINS = "@origins"
 
@@ -50,7 +47,7 @@ def fleet_at_base(bases: list[tuple[float, float]]) -> np.ndarray:
 class CallInputs:
     """The random inputs of the calls."""
 
-    def __init__(self, model: "Ambulance", streams: Streams, horizon: float | None = None) -> None:
+    def __init__(self, model: AmbulanceKeys, streams: Streams, horizon: float | None = None) -> None:
         self._x, self._y, self._transport = (
             SlotInput(streams, horizon, name) for name in ("location.x", "location.y", "transport")
         )
@@ -74,7 +71,7 @@ def room_for_outcomes(slots: int, ambulances: int, home: bool, origins: bool, fr
 class AmbulanceService(ArrivalDriven):
     """A running ambulance model."""
 
-    def __init__(self, model: "Ambulance", streams: Streams, wanted: Set[str]) -> None:
+    def __init__(self, model: AmbulanceKeys, streams: Streams, wanted: Set[str]) -> None:
         super().__init__(model.arrivals, len(model.bases), model.horizon, streams, wanted)
         self._model = model
         self._inputs = CallInputs(model, streams, model.horizon)

@@ -1,7 +1,5 @@
 """The ambulances' workloads as a Markov chain, observed just after each call."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from simrun.core.arrays import Floats
@@ -10,10 +8,8 @@ from simrun.inputs.streams import Streams
 from simrun.modeling.lyapunov import sufficient_condition
 from simrun.modeling.protocols import SufficientCondition
 from simrun.models.ambulance.dispatch_kernel import Calls, dispatch
+from simrun.models.ambulance.keys import AmbulanceKeys
 from simrun.models.ambulance.simulation import CallInputs, fleet_at_base, room_for_outcomes
-
-if TYPE_CHECKING:
-    from simrun.models.ambulance.model import Ambulance
 
 _LONGEST_DRIVES = 3.0  # At most 2 to the scene, and 1 to the hospital.
 
@@ -21,7 +17,7 @@ _LONGEST_DRIVES = 3.0  # At most 2 to the scene, and 1 to the hospital.
 class AmbulanceWorkload:
     """The work ahead of each ambulance."""
 
-    def __init__(self, model: "Ambulance", gaps: Distribution) -> None:
+    def __init__(self, model: AmbulanceKeys, gaps: Distribution) -> None:
         self._model, self._gaps = model, gaps
         self.servers, self.usual_work = len(model.bases), model.work_when_saturated()
 

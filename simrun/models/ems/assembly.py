@@ -1,7 +1,7 @@
 """An `ems` model as its kernel's arrays."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +14,14 @@ from simrun.modeling.servers import Schedule
 from simrun.modeling.variates import NO_INPUT, Inputs, as_records
 from simrun.models.ems import state_kernel as state
 from simrun.models.ems.city import City
+from simrun.models.ems.keys import EmsKeys
 from simrun.models.ems.move_up import Dmexclp, PriorityList, coverage
 from simrun.models.ems.state_kernel import DURATIONS, TRIPS, Plan, Service
-
-if TYPE_CHECKING:
-    from simrun.models.ems.model import Ems
 
 _FIRST_ROOM = 256
 
 
-def assemble(model: "Ems") -> tuple[Inputs, Plan, Service]:
+def assemble(model: EmsKeys) -> tuple[Inputs, Plan, Service]:
     """The model's random inputs, its rules, and its state before the first call."""
     city, inputs, names = model.city, Inputs(model.horizon, model.measure_from or 0.0), model.class_names
     several = len(names) > 1
@@ -77,7 +75,7 @@ def assemble(model: "Ems") -> tuple[Inputs, Plan, Service]:
     return inputs, plan, service
 
 
-def _for_class(model: "Ems", key: str, name: str) -> tuple[str, Distribution | None]:
+def _for_class(model: EmsKeys, key: str, name: str) -> tuple[str, Distribution | None]:
     given = getattr(model, key)
     return f"{key}.by_class.{name}" if isinstance(given, ByClass) else key, of_class(given, name)
 
@@ -88,7 +86,7 @@ def _duration(inputs: Inputs, path: str, given: Distribution | None, default: fl
     return {"input": inputs.of_distribution(path, given)}
 
 
-def _rules(model: "Ems", inputs: Inputs, draws_classes: bool) -> np.ndarray:
+def _rules(model: EmsKeys, inputs: Inputs, draws_classes: bool) -> np.ndarray:
     rule, slowdown = model.move_up, model.travel.slowdown
     rules: dict[str, Any] = {
         "class_input": inputs.of_distribution("class") if draws_classes else NO_INPUT,
@@ -104,7 +102,7 @@ def _rules(model: "Ems", inputs: Inputs, draws_classes: bool) -> np.ndarray:
     return as_records(state.RULES, [rules])
 
 
-def _classes(model: "Ems") -> np.ndarray:
+def _classes(model: EmsKeys) -> np.ndarray:
     rows, so_far = [], 0.0
     for name, one in model.call_classes.items():
         turnout, so_far = of_class(model.turnout_time, name), so_far + (one.share or 0)
@@ -116,7 +114,7 @@ def _classes(model: "Ems") -> np.ndarray:
     return as_records(state.CLASS, rows)
 
 
-def _stations(model: "Ems") -> tuple[np.ndarray, Ints]:
+def _stations(model: EmsKeys) -> tuple[np.ndarray, Ints]:
     rows, counts, first = [], list[int](), 0
     for given in model.fleet:
         own = list(map(int, given.counts)) if isinstance(given, Schedule) else [given]

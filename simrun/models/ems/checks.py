@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,14 +14,12 @@ from simrun.modeling.servers import Schedule
 from simrun.models.ems import load
 from simrun.models.ems.city import MOST_AMBULANCES
 from simrun.models.ems.columns import RESERVED
+from simrun.models.ems.keys import EmsKeys
 from simrun.models.ems.move_up import Dmexclp, PriorityList, coverage
 from simrun.models.ems.state_kernel import DURATIONS, HANDOVER, SCENE
 
-if TYPE_CHECKING:
-    from simrun.models.ems.model import Ems
 
-
-def check_keys(model: "Ems") -> None:
+def check_keys(model: EmsKeys) -> None:
     """What can be said before any table is read."""
     problems = Problems()
     if model.clock_unit is None:
@@ -53,11 +50,11 @@ def check_keys(model: "Ems") -> None:
     check_shared_days(process for _, process in each_class(model.arrivals))
 
 
-def _has_shares(model: "Ems") -> bool:
+def _has_shares(model: EmsKeys) -> bool:
     return any(one.share for one in model.call_classes.values())
 
 
-def check_with_tables(model: "Ems") -> None:
+def check_with_tables(model: EmsKeys) -> None:
     """What needs the stations' names, or the log."""
     problems = Problems()
     for name in model.ambulances or ():
@@ -77,7 +74,7 @@ def check_with_tables(model: "Ems") -> None:
         raise InputError(f"a fleet may have at most {MOST_AMBULANCES:,} ambulances", "ambulances")
 
 
-def _check_calls(model: "Ems", problems: Problems) -> None:
+def _check_calls(model: EmsKeys, problems: Problems) -> None:
     log = model.city.log
     if log and (log.classes < 0).any() and not _has_shares(model):
         problems.add("some calls in the log have no class, so each class needs a share", "classes")
@@ -102,7 +99,7 @@ def _check_calls(model: "Ems", problems: Problems) -> None:
             problems.add("is required, since some patients are transported", "hospitals")
 
 
-def doubts_about(model: "Ems") -> Iterator[Problem]:
+def doubts_about(model: EmsKeys) -> Iterator[Problem]:
     """What is valid, but may not mean what its writer thinks."""
     city, classes, rule, noise = model.city, model.classes.values(), model.move_up, model.travel.noise
     atlas = city.atlas
@@ -134,5 +131,5 @@ def doubts_about(model: "Ems") -> Iterator[Problem]:
         yield Problem(advice, ("travel",))
     if city.log and (late := np.count_nonzero(city.log.times >= (model.horizon or math.inf))):
         yield Problem(f"{late:,} of the log's {city.log.times.size:,} calls come later, and are left out", ("horizon",))
-    if not model.terminating and (found := model.stability()).stable is None:
+    if not model.terminating and (found := load.stability(model)).stable is None:
         yield Problem(found.reason, ("arrivals",))

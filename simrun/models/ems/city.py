@@ -2,22 +2,20 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.geography.places import KM_IN, PLACE_COLUMNS, Places, refuse_size
 from simrun.geography.roads import RoadMap, read_names
-from simrun.geography.sources import Sheet
+from simrun.geography.sources import Sheet, TableSource
 from simrun.geography.surveyor import Located, Surveyor
+from simrun.geography.travel import Travel
 from simrun.geography.travel_kernel import Atlas
 from simrun.models.ems.call_log import LOG_COLUMNS, CallLog, call_times, read_log
 from simrun.tables.quantities import first_rows
 from simrun.tables.table import folded
-
-if TYPE_CHECKING:
-    from simrun.models.ems.model import Ems
 
 MOST_STATIONS, MOST_AMBULANCES, _MOST_ZONE_FLAGS = 1000, 5000, 200
 _OF_A_PLACE = (*PLACE_COLUMNS, "zone", "name")
@@ -48,30 +46,65 @@ class City:
         return len(self.stations) + len(self.hospitals)
 
 
-def read_city(model: "Ems", hashes: dict[str, str]) -> City:
-    """Read and check the model's tables."""
-    surveyor, unit = Surveyor(model.travel, KM_IN[model.xy_unit], hashes), model.clock_unit
-    key, source = ("calls", model.calls) if model.calls else ("demand", model.demand)
-    assert source and unit
+@dataclass(frozen=True)
+class CityTables:
+    """The tables that a city is read from, and all else that reading them depends on."""
+
+    travel: Travel
+    scenes: TableSource
+    """A log of calls, or the places that calls come from."""
+    is_log: bool
+    stations: TableSource
+    hospitals: TableSource | None
+    xy_unit: str
+    clock_unit: str
+    class_names: list[str]
+    has_transport_probability: bool
+
+
+def read_city(tables: CityTables, hashes: dict[str, str]) -> City:
+    """Read and check a service's tables."""
+    surveyor = Surveyor(tables.travel, KM_IN[tables.xy_unit], hashes)
+    unit = tables.clock_unit
     # The largest table comes first, since it is the likeliest to show where the city is.
-    with source.opened(key, unit, (*_OF_A_PLACE, *(LOG_COLUMNS if model.calls else ("weight",)))) as sheet:
-        if source.id:
-            sheet.table = first_rows(sheet.table, call_times(sheet).values if model.calls else None)[0]
-        scenes = surveyor.locate(sheet, key, skips=source.rows is None)
-        zones, zone_of = sheet.table.labels(name) if (name := sheet.find("zone")) else ([], np.empty(0, np.int64))
-        log = read_log(sheet, list(model.classes), model.transport_probability is not None) if model.calls else None
+    key = "calls" if tables.is_log else "demand"
+    columns = LOG_COLUMNS if tables.is_log else ("weight",)
+    with tables.scenes.opened(key, unit, (*_OF_A_PLACE, *columns)) as sheet:
+        if tables.scenes.id:
+            times = call_times(sheet).values if tables.is_log else None
+            sheet.table = first_rows(sheet.table, times)[0]
+        scenes = surveyor.locate(sheet, key, skips=tables.scenes.rows is None)
+        zones, zone_of = _zones(sheet)
+        log = read_log(sheet, tables.class_names, tables.has_transport_probability) if tables.is_log else None
         weights = np.ones(sheet.table.size) if log else _weights(sheet)
-    with model.stations.opened("stations", unit, (*_OF_A_PLACE, "ambulances")) as sheet:
-        stations, names, fleet = *_named_places(surveyor, sheet, "stations"), _fleet(sheet)
-    hospitals, hospital_names = None, list[str]()
-    if model.hospitals:
-        with model.hospitals.opened("hospitals", unit, _OF_A_PLACE) as sheet:
+    with tables.stations.opened("stations", unit, (*_OF_A_PLACE, "ambulances")) as sheet:
+        stations, station_names = _named_places(surveyor, sheet, "stations")
+        fleet = _fleet(sheet)
+    hospitals = None
+    hospital_names: list[str] = []
+    if tables.hospitals:
+        with tables.hospitals.opened("hospitals", unit, _OF_A_PLACE) as sheet:
             hospitals, hospital_names = _named_places(surveyor, sheet, "hospitals")
-    atlas, places = surveyor.atlas(stations, hospitals, scenes), _joined([stations, hospitals, scenes])
-    zones = zones if len(zones) <= _MOST_ZONE_FLAGS else []
     return City(
-        atlas, names, hospital_names, fleet, places, surveyor.roads, weights / weights.sum(), zones, zone_of, log
+        atlas=surveyor.atlas(stations, hospitals, scenes),
+        stations=station_names,
+        hospitals=hospital_names,
+        fleet=fleet,
+        places=_joined([stations, hospitals, scenes]),
+        roads=surveyor.roads,
+        weights=weights / weights.sum(),
+        zones=zones if len(zones) <= _MOST_ZONE_FLAGS else [],
+        zone_of=zone_of,
+        log=log,
     )
+
+
+def _zones(sheet: Sheet) -> tuple[list[str], Ints]:
+    """The names of the zones, and each row's place among them."""
+    column = sheet.find("zone")
+    if column is None:
+        return [], np.empty(0, np.int64)
+    return sheet.table.labels(column)
 
 
 def _named_places(surveyor: Surveyor, sheet: Sheet, key: str) -> tuple[Located, list[str]]:

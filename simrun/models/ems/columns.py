@@ -3,16 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
 from simrun.measures.columns import CUSTOMER, TIME, Column, count, duration, flag
+from simrun.models.ems.keys import EmsKeys
 from simrun.models.ems.state_kernel import BUSY, IN_QUEUE, IN_SYSTEM, ON_DUTY
-
-if TYPE_CHECKING:
-    from simrun.models.ems.model import Ems
 
 RESERVED = {"response", "wait", "travel", "on_time", "arrival_time", "transported", "redispatched", "number", "place"}
 RESERVED |= {"lon", "lat", "x", "y", "busy", "busy_servers", "on_duty", "in_queue", "in_system"}
@@ -29,7 +27,7 @@ class Recipe(NamedTuple):
     read: Callable[[Any], Floats]
 
 
-def recipes_of(model: "Ems") -> dict[str, Recipe]:
+def recipes_of(model: EmsKeys) -> dict[str, Recipe]:
     """Every column. Those in TRACE_COLUMNS are not for users."""
     recipes = {name: Recipe(column, (), read) for name, (column, read) in _of_calls(model).items()}
     for name, level, text in (("in_queue", IN_QUEUE, "ready, and waiting"), ("in_system", IN_SYSTEM, "not yet over")):
@@ -43,7 +41,7 @@ def recipes_of(model: "Ems") -> dict[str, Recipe]:
     return recipes
 
 
-def _of_calls(model: "Ems") -> dict[str, tuple[Column, Callable[[Any], Floats]]]:
+def _of_calls(model: EmsKeys) -> dict[str, tuple[Column, Callable[[Any], Floats]]]:
     city, targets = model.city, np.array([one.target for one in model.call_classes.values()], float)
     found: dict[str, tuple[Column, Callable[[Any], Floats]]] = {
         "response": (duration(CUSTOMER, "From the call until an ambulance is at the scene."), _response),

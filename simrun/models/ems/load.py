@@ -5,7 +5,7 @@ that a call then takes decides whether the queue can clear.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,7 @@ from simrun.modeling.customers import of_class
 from simrun.modeling.protocols import Stability
 from simrun.modeling.servers import Schedule
 from simrun.models.ems.city import City
-
-if TYPE_CHECKING:
-    from simrun.models.ems.model import Ems
+from simrun.models.ems.keys import EmsKeys
 
 _PAIRS, _MOMENTS = 10_000, 4096
 _LONGEST_USUAL_DRIVE = 120
@@ -52,14 +50,14 @@ def _drives(city: City) -> tuple[float, Floats]:
     return city.worked_out["drives"]
 
 
-def sign_of_metres(model: "Ems") -> str:
+def sign_of_metres(model: EmsKeys) -> str:
     """Words for drives so long that the places seem to be in another unit; or nothing."""
     minutes, places = float(_drives(model.city)[1].max()), model.city.places
     is_odd = places and not places.is_round and model.xy_unit == "km" and minutes > _LONGEST_USUAL_DRIVE
     return f"a usual drive takes {minutes / 60:,.1f} hours; {IN_METRES}" if is_odd else ""
 
 
-def class_rates(model: "Ems") -> Floats:
+def class_rates(model: EmsKeys) -> Floats:
     """The calls of each class in a unit of time."""
     shares = np.array([one.share or 0 for one in model.call_classes.values()])
     names = np.array(model.class_names)
@@ -69,7 +67,7 @@ def class_rates(model: "Ems") -> Floats:
     )
 
 
-def work_when_saturated(model: "Ems") -> Work:
+def work_when_saturated(model: EmsKeys) -> Work:
     """Averaged over the classes. The slowdown is left out."""
     rates, (to_hospital, onward) = class_rates(model), _drives(model.city)
     shares, names, arrivals = rates / rates.sum(), model.class_names, next(iter(model.sources()))[2]
@@ -92,12 +90,12 @@ def _at(values: list[float], period: float, times: Floats) -> Floats:
     return np.array(values)[(times // period).astype(np.int64) % len(values)]
 
 
-def mean_fleet(model: "Ems") -> float:
+def mean_fleet(model: EmsKeys) -> float:
     """The ambulances on the rota, over time."""
     return float(sum(np.mean(one.counts) if isinstance(one, Schedule) else one for one in model.fleet))
 
 
-def stability(model: "Ems") -> Stability:
+def stability(model: EmsKeys) -> Stability:
     """The load is the calls that come, over those that the fleet can clear while calls are waiting."""
     work, rate, slowdown = work_when_saturated(model), float(class_rates(model).sum()), model.travel.slowdown
     rotas = [one for one in model.fleet if isinstance(one, Schedule)]

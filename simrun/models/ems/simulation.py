@@ -1,7 +1,7 @@
 """Running an ambulance service, and the columns that follow from its records."""
 
 from collections.abc import Set
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from simrun.measures.columns import CUSTOMER, TIME, Chunk, Rows
 from simrun.modeling.stepper import Stepper
 from simrun.models.ems.assembly import assemble
 from simrun.models.ems.columns import recipes_of
+from simrun.models.ems.keys import EmsKeys
 from simrun.models.ems.run_kernel import run_service
 from simrun.models.ems.state_kernel import ON_DUTY, RECORD_FIELDS
-
-if TYPE_CHECKING:
-    from simrun.models.ems.model import Ems
 
 MOST_WAITING = 1_000_000
 _MOST_TRACED_CHUNKS = 100
@@ -28,7 +26,7 @@ class RunningService(Stepper):
 
     not_state = ("_plan", "_atlas", "_recipes")
 
-    def __init__(self, model: "Ems", streams: Streams, wanted: Set[str]) -> None:
+    def __init__(self, model: EmsKeys, streams: Streams, wanted: Set[str]) -> None:
         inputs, self._plan, self._service = assemble(model)
         self._atlas = for_one_user(model.city.atlas)
         self._recipes = {name: recipe for name, recipe in recipes_of(model).items() if name in wanted}
@@ -58,7 +56,7 @@ class RunningService(Stepper):
             chunk.columns[name] = read([levels[str(level)] for level in own] if column.table == TIME else fields)
 
 
-def trace_of(model: "Ems", streams: Streams, count: int) -> list[dict[str, Any]]:
+def trace_of(model: EmsKeys, streams: Streams, count: int) -> list[dict[str, Any]]:
     """A line for each of the first calls of the first replication."""
     axes = model.city.places.axes if model.city.places else ()
     shown = ["arrival_time", *axes, "wait", "travel", "response", "on_time", "transported", "redispatched"]

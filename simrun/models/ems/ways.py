@@ -1,15 +1,13 @@
 """Where an ambulance is along a trip, for a replay."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.geography.travel_kernel import MANHATTAN
-
-if TYPE_CHECKING:
-    from simrun.models.ems.model import Ems
+from simrun.models.ems.keys import EmsKeys
 
 _MOST_POINTS = 48
 
@@ -28,7 +26,7 @@ class Trip(NamedTuple):
 class Ways:
     """Trips follow the fastest roads where there are roads, and are straight where there are none."""
 
-    def __init__(self, model: "Ems") -> None:
+    def __init__(self, model: EmsKeys) -> None:
         self._city, self._on_a_grid = model.city, model.city.atlas.land[0]["travel"] == MANHATTAN
         roads = self._city.roads
         self._matrices = [roads.graph.matrix(pace) for pace in range(len(roads.graph.minutes))] if roads else []

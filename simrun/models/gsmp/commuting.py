@@ -6,22 +6,19 @@ the first, and in those that a short run visits.
 """
 
 from itertools import combinations, pairwise, product
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simrun.core.arrays import Flags, Floats
 from simrun.models.gsmp.events import Branch
 from simrun.models.gsmp.exact import after, evaluated, stop_hit
+from simrun.models.gsmp.keys import GsmpKeys
 from simrun.models.gsmp.states import is_racing, nearest_states, visited_states
-
-if TYPE_CHECKING:
-    from simrun.models.gsmp.model import Gsmp
 
 _MOST_ROUNDS, _MOST_BRANCHES, _MOST_VISITED = 400, 60, 20_000
 
 
-def obstacle_to_commuting(model: "Gsmp") -> str | None:
+def obstacle_to_commuting(model: GsmpKeys) -> str | None:
     """Why the model's path derivatives would be wrong, or None."""
     if sum(len(event.branches) for event in model.events.values()) > _MOST_BRANCHES:
         return f"with more than {_MOST_BRANCHES} events and branches, the commuting condition is not checked"
@@ -39,12 +36,12 @@ def obstacle_to_commuting(model: "Gsmp") -> str | None:
         return _interruption(model, states, racing)
 
 
-def _described(model: "Gsmp", states: Floats, where: Flags) -> str:
+def _described(model: GsmpKeys, states: Floats, where: Flags) -> str:
     pairs = zip(list(model.state)[:8], states[where.argmax()], strict=False)
     return "in the state {" + ", ".join(f"{name}: {value:g}" for name, value in pairs) + "}"
 
 
-def _interruption(model: "Gsmp", states: Floats, racing: dict[str, Flags]) -> str | None:
+def _interruption(model: GsmpKeys, states: Floats, racing: dict[str, Flags]) -> str | None:
     """A paused clock that is thrown away would use up a draw in one order only."""
     for name, event in model.events.items():
         for branch, (other, paused) in product(event.branches, model.events.items()):
@@ -55,7 +52,7 @@ def _interruption(model: "Gsmp", states: Floats, racing: dict[str, Flags]) -> st
     return None
 
 
-def _fault(model: "Gsmp", first: str, second: str, states: Floats) -> str | None:
+def _fault(model: GsmpKeys, first: str, second: str, states: Floats) -> str | None:
     for branches in product(model.events[first].branches, model.events[second].branches):
         chances = [evaluated(model, branch.probability, states) for branch in branches]
         possible = (chances[0] > 0) & (chances[1] > 0)
@@ -86,7 +83,7 @@ def _differ(one: Floats, other: Floats) -> Flags:
 class _Order:
     """Two events, each by one of its branches, one after the other."""
 
-    def __init__(self, model: "Gsmp", names: tuple[str, str], branches: tuple[Branch, ...], states: Floats) -> None:
+    def __init__(self, model: GsmpKeys, names: tuple[str, str], branches: tuple[Branch, ...], states: Floats) -> None:
         self._model, self._names, self._first = model, names, states
         self._middle = after(model, branches[0], states)
         self.last, second = after(model, branches[1], self._middle), model.events[names[1]]

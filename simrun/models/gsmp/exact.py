@@ -1,7 +1,7 @@
 """With exponential clocks and few states, a GSMP is a Markov chain that can be solved."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +11,20 @@ from simrun.measures.columns import STEP, TIME
 from simrun.measures.exact import Exact, ExactDistribution, States
 from simrun.modeling import chains
 from simrun.models.gsmp.events import Branch, tree
-
-if TYPE_CHECKING:
-    from simrun.models.gsmp.model import Gsmp
+from simrun.models.gsmp.keys import GsmpKeys
 
 MOST_STATES = 20_000
 _MOST_ROUNDS = 400
 
 
-def evaluated(model: "Gsmp", expression: str | float, states: Floats) -> Floats:
+def evaluated(model: GsmpKeys, expression: str | float, states: Floats) -> Floats:
     """The expression in each of the states, which are rows."""
     values: dict[str, Any] = {name: np.float64(value) for name, value in model.parameters.items()}
     values |= dict(zip(model.state, states.T, strict=True))
     return rowwise.evaluate(tree(expression), values) + np.zeros(len(states))
 
 
-def stop_hit(model: "Gsmp", states: Floats) -> Floats:
+def stop_hit(model: GsmpKeys, states: Floats) -> Floats:
     """The index of the first stop that holds in each state, or −1."""
     hit = np.full(len(states), -1.0)
     for index, condition in reversed(list(enumerate((model.stop or {}).values()))):
@@ -34,7 +32,7 @@ def stop_hit(model: "Gsmp", states: Floats) -> Floats:
     return hit
 
 
-def after(model: "Gsmp", branch: Branch, states: Floats) -> Floats:
+def after(model: GsmpKeys, branch: Branch, states: Floats) -> Floats:
     """Where the branch leads from each state."""
     targets = states.copy()
     for name, value in branch.set.items():
@@ -42,7 +40,7 @@ def after(model: "Gsmp", branch: Branch, states: Floats) -> Floats:
     return targets
 
 
-def _jumps(model: "Gsmp", states: Floats) -> Iterator[tuple[int, Floats, Floats]]:
+def _jumps(model: GsmpKeys, states: Floats) -> Iterator[tuple[int, Floats, Floats]]:
     """For each event's each branch, its rate from each state and where it leads."""
     for index, event in enumerate(model.events.values()):
         enabled, mean = evaluated(model, event.when, states) != 0, event.clock.average * float(event.scale)
@@ -52,7 +50,7 @@ def _jumps(model: "Gsmp", states: Floats) -> Iterator[tuple[int, Floats, Floats]
             yield index, np.where(enabled, evaluated(model, branch.probability, states), 0) * rates, targets
 
 
-def _explore(model: "Gsmp") -> tuple[Floats, Floats] | None:
+def _explore(model: GsmpKeys) -> tuple[Floats, Floats] | None:
     """The states, and the moves as rows of (source, target, event, rate). A stop is not checked at the start."""
     states = [tuple(model.state.values())]
     numbers = {} if stop_hit(model, np.array(states))[0] >= 0 else {states[0]: 0}
@@ -73,7 +71,7 @@ def _explore(model: "Gsmp") -> tuple[Floats, Floats] | None:
     return None
 
 
-def exact_values(model: "Gsmp") -> Exact:
+def exact_values(model: GsmpKeys) -> Exact:
     """What the solved chain gives; nothing if the model is not one."""
     exact = Exact(per_time={TIME: 1.0}, horizon=model.horizon)
     with np.errstate(all="ignore"):
@@ -103,7 +101,7 @@ def exact_values(model: "Gsmp") -> Exact:
     return exact
 
 
-def _stopped(model: "Gsmp", states: Floats, generator: Any) -> Exact:
+def _stopped(model: GsmpKeys, states: Floats, generator: Any) -> Exact:
     """With T the generator among the live states, α(−T)⁻¹ is the time in each, and α(−T)⁻² weights it by age."""
     from scipy.sparse.linalg import splu
 

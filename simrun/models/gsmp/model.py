@@ -3,11 +3,10 @@
 from collections import Counter
 from collections.abc import Set
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import model_validator
 
-from simrun.core.config import Fixed, Kind, Parameters, PositiveTime, Quantity, Text, parse_number
 from simrun.core.errors import InputError, Problems, unknown
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import quoted
@@ -20,26 +19,17 @@ from simrun.measures.columns import OBSERVATION, STEP, TIME, Column, duration, f
 from simrun.measures.exact import Exact
 from simrun.modeling.model import Model, Simulation
 from simrun.models.gsmp.commuting import obstacle_to_commuting
-from simrun.models.gsmp.events import Event, Expression, tree
+from simrun.models.gsmp.events import Event, tree
 from simrun.models.gsmp.exact import exact_values
+from simrun.models.gsmp.keys import GsmpKeys
 from simrun.models.gsmp.scales import event_scales
 from simrun.models.gsmp.simulation import FRESH, Simulated
 
 if TYPE_CHECKING:
     from simrun.modeling.depiction import Depiction
 
-MOST_PARTS = 1000
-Value = Annotated[
-    float,
-    BeforeValidator(lambda value: float(value) if isinstance(value, bool) else parse_number(value)),
-    Kind.QUANTITY,
-]
-Stops = Annotated[
-    dict[Text, Expression], BeforeValidator(lambda data: data if isinstance(data, dict) else {"stop": data})
-]
 
-
-class Gsmp(Model):
+class Gsmp(GsmpKeys):
     """A generalized semi-Markov process: state variables, and events whose clocks race to change them."""
 
     example: ClassVar[str] = """
@@ -56,20 +46,11 @@ class Gsmp(Model):
             then: {down: down - 1}
     """
 
-    stays_are_means: ClassVar[bool] = False
-
     keeps_clock: ClassVar[bool] = True
     addresses_replications: ClassVar[bool] = True
     slopes_outlast_cycles: ClassVar[bool] = True
 
     type: str = "gsmp"
-    parameters: Parameters[dict[Text, Quantity]] = Field({}, description="Named constants for the expressions.")
-    state: Fixed[dict[Text, Value]] = Field(
-        min_length=1, max_length=MOST_PARTS, description="Variables with first values."
-    )
-    events: dict[Text, Event] = Field(min_length=1, max_length=MOST_PARTS, description="Each has a clock.")
-    stop: Stops | None = Field(None, description="A condition, or named ones, that ends a replication.")
-    horizon: Fixed[PositiveTime] | None = Field(None, description="When a replication ends at the latest.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -103,10 +84,6 @@ class Gsmp(Model):
             elif len(chances) == 1:
                 raise InputError("needs a second branch, for when this one is not taken")
         problems.raise_any()
-
-    @property
-    def terminating(self) -> bool:
-        return bool(self.horizon or self.stop)
 
     def columns(self) -> dict[str, Column]:
         columns = {name: Column(TIME, "A state variable.", discrete=True) for name in self.state}

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,31 +10,29 @@ from simrun.expressions import rowwise
 from simrun.inputs.time_scales import TimeScale
 from simrun.models.gsmp.events import Event, tree
 from simrun.models.gsmp.exact import evaluated
+from simrun.models.gsmp.keys import GsmpKeys
 from simrun.models.gsmp.states import is_racing, nearest_states
-
-if TYPE_CHECKING:
-    from simrun.models.gsmp.model import Gsmp
 
 _RARE = 0.02
 _FIRINGS_NEEDED = 30
 _ROUNDS = 10
 
 
-def _typical(model: "Gsmp", expression: str | float) -> float:
+def _typical(model: GsmpKeys, expression: str | float) -> float:
     """Its value in the first state, if that is above 0; else 1."""
     values = {name: np.float64(value) for name, value in (model.state | model.parameters).items()}
     value = float(rowwise.evaluate(tree(expression), values))  # type: ignore[arg-type]
     return value if 0 < value < math.inf else 1.0
 
 
-def _rarest_branch(model: "Gsmp", event: Event, states: Floats) -> float:
+def _rarest_branch(model: GsmpKeys, event: Event, states: Floats) -> float:
     """The least of the branches' chances, each taken as its median over the states in which it can happen."""
     racing = states[is_racing(model, event, states)]
     chances = (evaluated(model, one.probability, racing if racing.size else states) for one in event.branches)
     return min((float(np.median(own[own > 0])) for own in chances if (own > 0).any()), default=1.0)
 
 
-def event_scales(model: "Gsmp") -> Iterator[TimeScale]:
+def event_scales(model: GsmpKeys) -> Iterator[TimeScale]:
     """The scale of each event's clock, or of its rarest branch.
 
     An event can fire no more often than its clock allows, so these are the least that a run needs.

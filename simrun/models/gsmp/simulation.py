@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Set
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +16,7 @@ from simrun.modeling.stepper import Stepper
 from simrun.modeling.variates import Inputs, as_records, opener_of
 from simrun.models.gsmp import clocks_kernel as clocks
 from simrun.models.gsmp.events import tree
-
-if TYPE_CHECKING:
-    from simrun.models.gsmp.model import Gsmp
+from simrun.models.gsmp.keys import GsmpKeys
 
 FRESH = "fresh"
 _SURVEYED = ("when", "speed")
@@ -41,7 +38,7 @@ class Simulated(Stepper):
     not_state = ("_tangent",)
 
     def __init__(
-        self, model: "Gsmp", streams: Streams, wanted: Set[str], tangent: tuple[str, Invertible] | None = None
+        self, model: GsmpKeys, streams: Streams, wanted: Set[str], tangent: tuple[str, Invertible] | None = None
     ) -> None:
         self._tangent, self._unfinished = tangent, 0.0
         self._model, self._finals = model, [name for name in model.state if f"final.{name}" in wanted]

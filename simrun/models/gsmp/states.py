@@ -1,7 +1,6 @@
 """Which states a GSMP comes to."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,19 +9,17 @@ from simrun.core.errors import RunError
 from simrun.inputs.streams import CHUNK, Purpose, Streams
 from simrun.models.gsmp.events import Event
 from simrun.models.gsmp.exact import after, evaluated, stop_hit
-
-if TYPE_CHECKING:
-    from simrun.models.gsmp.model import Gsmp
+from simrun.models.gsmp.keys import GsmpKeys
 
 _MOST_STATES, _PILOT_CHUNKS = 5000, 12
 
 
-def is_racing(model: "Gsmp", event: Event, states: Floats) -> Flags:
+def is_racing(model: GsmpKeys, event: Event, states: Floats) -> Flags:
     """In which of the states the event's clock is running down."""
     return (evaluated(model, event.when, states) != 0) & (evaluated(model, event.speed, states) > 0)
 
 
-def nearest_states(model: "Gsmp", rounds: int) -> Floats:
+def nearest_states(model: GsmpKeys, rounds: int) -> Floats:
     """The states within so many transitions of the first, up to a few thousand of them."""
     frontier = np.array([list(model.state.values())], float)
     seen = dict.fromkeys(map(tuple, frontier.tolist()))
@@ -43,7 +40,7 @@ def nearest_states(model: "Gsmp", rounds: int) -> Floats:
     return np.array(list(seen))
 
 
-def visited_states(model: "Gsmp") -> Floats:
+def visited_states(model: GsmpKeys) -> Floats:
     """The states of a short run, less its first chunk if it has no end. They may lie far from the first state."""
     simulation, parts = model.start(Streams(0, Purpose.PILOT), set(model.state)), [np.empty((0, len(model.state)))]
     with suppress(RunError):  # The run itself will say so.

@@ -1,7 +1,7 @@
 """Sailing the first beat of `wind_start`, many races at once."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +9,9 @@ from simrun.core.arrays import Floats
 from simrun.inputs.distributions.unbounded import Normal
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import DURATION, STEPS, Chunk
+from simrun.models.case_studies.wind.course import Course
 from simrun.models.case_studies.wind.fitted import Seen, open_paths, series_count
 from simrun.stats.norta import square_root
-
-if TYPE_CHECKING:
-    from simrun.models.case_studies.wind.start import WindStart
 
 _MOST_STEPS = 500
 
@@ -21,7 +19,7 @@ _MOST_STEPS = 500
 class _Carried:
     """A field from fitted series along the upwind edge, which the wind carries down unchanged, a row a step."""
 
-    def __init__(self, model: "WindStart", fitted: Any, key: str, streams: Streams, steps: int) -> None:
+    def __init__(self, model: Course, fitted: Any, key: str, streams: Streams, steps: int) -> None:
         readings = [(one, value) for one in model.readings if (value := getattr(one, key)) is not None]
         before = model.rows - 1 + max((one.age for one, _ in readings), default=0)
         held = (np.arange(before + steps) * model.step / (model.wind_step or model.step) + 1e-9).astype(int)
@@ -44,7 +42,7 @@ class _Carried:
 class Beats:
     """A simulation of the first beat."""
 
-    def __init__(self, model: "WindStart", streams: Streams) -> None:
+    def __init__(self, model: Course, streams: Streams) -> None:
         self._model = model
         self._roots = [np.asarray(square_root(covariance)) for _, covariance in model.at_start]
         self._noise = np.asarray(square_root(model.dynamics[1]))
