@@ -5,10 +5,11 @@ from typing import Any
 
 from simrun.core.config import Seconds, TimeUnit
 from simrun.core.units import unit_name
-from simrun.tables.options import Files, TableOptions
+from simrun.tables.options import Files
+from simrun.tables.reader import TableReader
 
 
-class PeriodicRequest(TableOptions):
+class PeriodicRequest(TableReader):
     """Files to fit, the periods to cut their days into, and the unit of the answer."""
 
     file: Files

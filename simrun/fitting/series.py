@@ -16,15 +16,16 @@ from simrun.core.errors import InputError
 from simrun.fitting.findings import Findings, Plot, for_each_class, p_text, short, tell_of
 from simrun.models.vector_autoregression import VectorAutoregression
 from simrun.tables.moments import dated_columns, holds_dates, holds_durations, read_moments
-from simrun.tables.options import Files, TableOptions
+from simrun.tables.options import Files
 from simrun.tables.quantities import Quantities, first_rows
+from simrun.tables.reader import TableReader
 from simrun.tables.table import Table
 
 _MOST_LAGS, _CHECKED_LAGS, _MOST_STATES, _USUAL_STATES = 8, 20, 50, 5
 _ROWS_AT_ONCE = 50_000
 
 
-class SeriesRequest(TableOptions):
+class SeriesRequest(TableReader):
     """The options of `fit series`."""
 
     file: Files

@@ -15,8 +15,8 @@ from simrun.expressions.syntax import names_in
 from simrun.inputs.data_files import DataFiles, tell
 from simrun.tables.cells import Cells
 from simrun.tables.grid import Grid
-from simrun.tables.options import TableOptions
 from simrun.tables.quantities import Quantities
+from simrun.tables.reader import TableReader
 from simrun.tables.table import Table, folded
 
 _OTHER_NAMES = {
@@ -37,7 +37,7 @@ class _WrittenTable(Table):
         return InputError(message, *([] if row is None else [row if self.rows is None else int(self.rows[row])]))
 
 
-class TableSource(TableOptions):
+class TableSource(TableReader):
     """A table file with its options, or rows that are written out."""
 
     file: DataFiles | None = None

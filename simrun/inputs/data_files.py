@@ -14,7 +14,8 @@ from simrun.core.config import Fixed, Kind, Text, TimeUnit, Whole, parse_text
 from simrun.core.errors import InputError
 from simrun.core.user_files import current_folder, file_hash, local, locate
 from simrun.expressions.syntax import as_words, quoted
-from simrun.tables.options import TableOptions, matching_files, one_or_many
+from simrun.tables.options import matching_files, one_or_many
+from simrun.tables.reader import TableReader
 
 if TYPE_CHECKING:
     from simrun.tables.table import Table
@@ -63,7 +64,7 @@ def tell(notes: Iterable[str], warnings: Iterable[str]) -> None:
     current_folder().warnings += warnings
 
 
-class FileColumn(TableOptions):
+class FileColumn(TableReader):
     """A column of a table file."""
 
     file: DataFiles | None = None
@@ -78,7 +79,7 @@ class FileColumn(TableOptions):
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
         """The unit is kept here, since a model is read again where its spec is not known."""
-        if data.get("file") is None and (stray := [key for key in TableOptions.model_fields if data.get(key)]):
+        if data.get("file") is None and (stray := [key for key in TableReader.model_fields if data.get(key)]):
             raise InputError("goes with a file", stray[0])
         return {"clock_unit": units.current_unit()} | data if "file" in data else data
 
@@ -110,7 +111,7 @@ class _Column(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _read_column(
-    options: TableOptions, files: tuple[str, ...], column: str | None, unit: str | None, hashes: tuple[str, ...]
+    options: TableReader, files: tuple[str, ...], column: str | None, unit: str | None, hashes: tuple[str, ...]
 ) -> _Column:
     """Scenarios and resamples read the same column again and again. Timestamps count from the file's first midnight."""
     from simrun.tables.codes import doubts_of_durations
@@ -156,7 +157,7 @@ def by_class_of_file(data: Any) -> Any:
     """An input whose file has a `by` column, as {by_class: ...} with the rows of each value."""
     if not (isinstance(data, dict) and data.get("file") and data.get("by")):
         return data
-    options = TableOptions.read({key: data[key] for key in TableOptions.model_fields if key in data})
+    options = TableReader.read({key: data[key] for key in TableReader.model_fields if key in data})
     labels = options.open_table(_locate_all(data["file"]), units.current_unit()).groups()[1]
     rest, also = (
         {key: value for key, value in data.items() if key != "by"},

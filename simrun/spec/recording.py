@@ -17,8 +17,9 @@ from simrun.expressions.syntax import COMPARISONS, Call, Name, Node, Number, Wor
 from simrun.intervals.estimator import Warmup
 from simrun.modeling.recorded import Recorded
 from simrun.spec.schema import BASE_SCENARIO, Confidence
-from simrun.tables.options import Files, TableOptions
+from simrun.tables.options import Files
 from simrun.tables.quantities import Quantities, Quantity, first_rows, is_own_function
+from simrun.tables.reader import TableReader
 from simrun.tables.table import Table, folded, label_key
 
 _REPLICATION_NAME = re.compile(r"(replication|replicate|rep|run)([\s_-]?(id|no\.?|number|#))?", re.IGNORECASE)
@@ -26,7 +27,7 @@ _OWNER_NAMES = ("resource", "station", "node", "key")
 _VALUE = "value"
 
 
-class Request(TableOptions):
+class Request(TableReader):
     """The options of `simrun analyze`."""
 
     file: Files

@@ -3,16 +3,13 @@
 import glob
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from simrun.core.config import AnyCase, Config, Kind, Text, lower_case
 from simrun.core.errors import InputError, brief
 from simrun.core.units import file_unit
-
-if TYPE_CHECKING:
-    from simrun.tables.table import Table
 
 _MOST_FILES = 10_000
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "pipe": "|", "space": " "}
@@ -89,13 +86,3 @@ class TableOptions(Config):
     interval: Annotated[Literal["start", "end"] | None, AnyCase] = Field(
         None, description="Which end of its period a count's time names."
     )
-
-    def table_options(self) -> "TableOptions":
-        """Just these, without a subclass's own."""
-        return TableOptions.model_construct(**{key: getattr(self, key) for key in TableOptions.model_fields})
-
-    def open_table(self, files: str | Sequence[str], time_unit: str | None = None, wanted: str = "") -> "Table":
-        """The rows of these files that meet `where`. `wanted` is an expression whose columns a sheet should have."""
-        from simrun.tables.opening import open_table
-
-        return open_table([files] if isinstance(files, str) else files, self, time_unit, wanted)

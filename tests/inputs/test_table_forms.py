@@ -21,8 +21,8 @@ from simrun.core.units import unit_in_heading
 from simrun.fitting.arrival_log import read_log
 from simrun.tables import opening
 from simrun.tables.moments import read_moments
-from simrun.tables.options import TableOptions
 from simrun.tables.quantities import Quantities
+from simrun.tables.reader import TableReader
 
 CSV = b"id,wait\n1,1.5\n2,4\n3,20.25\n"
 WAITS = [1.5, 4, 20.25]
@@ -36,7 +36,7 @@ def _in_own_folder(tmp_path, monkeypatch):
 def opened(content=None, name="data", **options):
     if content is not None:
         Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return TableOptions.read(options).open_table(name, "minute")
+    return TableReader.read(options).open_table(name, "minute")
 
 
 def values(content, expression, **options):
@@ -117,11 +117,11 @@ def test_several_files_are_one_table_by_the_names_of_their_columns():
     Path("a.csv").write_bytes(CSV)
     Path("b.csv").write_text("WAIT;id\n7,5;4\nsoon;5\n")
     with pytest.raises(InputError, match=r"b\.csv:3: 'soon'"):
-        TableOptions().open_table(["a.csv", "b.csv"]).numbers("wait")
-    assert TableOptions(where="id > 2 and id < 5").open_table(["b.csv", "a.csv"]).numbers("id").tolist() == [4, 3]
+        TableReader().open_table(["a.csv", "b.csv"]).numbers("wait")
+    assert TableReader(where="id > 2 and id < 5").open_table(["b.csv", "a.csv"]).numbers("id").tolist() == [4, 3]
     Path("b.csv").write_text("id,talk\n4,1\n")
     with pytest.raises(InputError, match=r"b\.csv has no column 'wait'"):
-        TableOptions().open_table(["a.csv", "b.csv"])
+        TableReader().open_table(["a.csv", "b.csv"])
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ def test_the_sheet_is_chosen_by_the_columns_wanted_or_else_asked_for():
     workbook(
         Daily=[["day", "calls"], *([k, 30] for k in range(30))], Log=[["id", "talk"], *([k, 2] for k in range(50))]
     )
-    assert TableOptions().open_table("data", wanted="talk / 60").size == 50
+    assert TableReader().open_table("data", wanted="talk / 60").size == 50
     with pytest.raises(InputError, match=r"\(Log, Daily\); choose one with `sheet`"):
         opened()
 

@@ -3,14 +3,14 @@ import openpyxl
 import pytest
 
 from simrun.core.errors import InputError
-from simrun.tables.options import TableOptions
+from simrun.tables.reader import TableReader
 
 CLEAN = "café,wait\n1,1.5\n2,\n3,1200.25\n"
 
 
 def read(tmp_path, content, column="wait", **options):
     (tmp_path / "data").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return TableOptions(**options).open_table(str(tmp_path / "data")).numbers(column)
+    return TableReader(**options).open_table(str(tmp_path / "data")).numbers(column)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_a_workbook_with_a_title(tmp_path):
         book.active.append(cells)
     book.save(tmp_path / "book.xlsx")
     np.testing.assert_array_equal(
-        TableOptions().open_table(str(tmp_path / "book.xlsx")).numbers("wait"), [1.5, np.nan, 1200.25]
+        TableReader().open_table(str(tmp_path / "book.xlsx")).numbers("wait"), [1.5, np.nan, 1200.25]
     )
 
 

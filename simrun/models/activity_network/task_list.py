@@ -5,10 +5,10 @@ from pydantic import Field
 from simrun.core.config import Number
 from simrun.inputs.data_files import DataFiles
 from simrun.models.activity_network.spread import Shape
-from simrun.tables.options import TableOptions
+from simrun.tables.reader import TableReader
 
 
-class TaskList(TableOptions):
+class TaskList(TableReader):
     """A project's activities in a file."""
 
     file: DataFiles
