@@ -78,7 +78,7 @@ def test_all_faults_are_reported_at_once():
 
 def test_what_a_loop_or_a_jump_makes_possible_is_allowed():
     steps = ["{repeat: 2, do: {seize: nurse}}", "{goto: end}", "{release: {nurse: 2}, name: back}", "leave"]
-    assert model(*steps, "{goto: back, name: end}").description.entities["patient"].steps[2].verb == "release"
+    assert model(*steps, "{goto: back, name: end}").description.entities["patient"].steps[2].effects.releases
 
 
 @pytest.mark.parametrize(

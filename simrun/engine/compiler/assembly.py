@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.compiler.code import Code
+from simrun.engine.compiler.base import Compiler
 from simrun.engine.compiler.columns import Recipe, attribute_field
 from simrun.engine.compiler.tables import Tables
 from simrun.engine.kernel.codes import FINALS, LEAVERS, LEVEL_FIELDS, RECORD_FIELDS, TIME_FIELDS
@@ -16,7 +16,6 @@ from simrun.engine.kernel.slopes import SLOPE_FIELDS, SLOPES
 from simrun.engine.kernel.structs import (
     ALTERNATIVE,
     ENTITY,
-    ENTITY_TYPE,
     EXPRESSION,
     LEVELS,
     LINE,
@@ -27,6 +26,8 @@ from simrun.engine.kernel.structs import (
     STATE,
     STOCK,
     WATCH,
+    EntityTypeStruct,
+    struct_array,
 )
 from simrun.engine.kernel.system import System
 from simrun.engine.steps.description import Description
@@ -64,11 +65,11 @@ class Assembled:
         process: Description,
         inputs: Inputs,
         tables: Tables,
-        code: Code,
+        code: Compiler,
         recording: Recording,
         **settings: Any,
     ) -> None:
-        self.inputs, self.steps, self.recording, program = inputs, code.steps, recording, tables.program
+        self.inputs, self.steps, self.recording, program = inputs, code.labels, recording, tables.program
         program.places |= {LAST_SLOPE: program.register(), NEXT_SLOPE: program.register()}
         slots = [name for name in tables.slots if recording.is_trace or attribute_field(name) in recording.fields]
         extra = map(slope_of, SLOPE_FIELDS) if recording.has_slopes else map(attribute_field, slots)
@@ -92,7 +93,7 @@ class Assembled:
             rows=np.zeros((0, code.width)),
             event_list=np.zeros(0, ENTRY),
             instructions=instruction_array(code.instructions),
-            types=as_records(ENTITY_TYPE, code.types),
+            types=struct_array(EntityTypeStruct, code.types),
             pools=np.zeros(len(tables.resources), LEVELS),
             resources=as_records(RESOURCE, tables.resources),
             lines=as_records(LINE, tables.lines),

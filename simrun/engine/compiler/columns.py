@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.compiler.tables import BATCH_SIZE, level_of
-from simrun.engine.steps.description import Description, Resource
+from simrun.engine.compiler.tables import level_of
+from simrun.engine.steps.base import BATCH_SIZE
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.resources import Resource
 from simrun.measures.columns import CUSTOMER, OBSERVATION, TIME, Column, amount, count, duration, flag
 from simrun.modeling.servers import Schedule
 
@@ -37,7 +39,7 @@ def _of_the_entity(process: Description, table: str, place: str) -> dict[str, Re
     recipes = {}
     for index, name in enumerate(process.entities):
         recipes[name] = Recipe(flag(table, "Whether the entity is of this kind."), place, ("type",), _equals(index))
-    batched = [BATCH_SIZE] if place and any(step.verb == "batch" for _, step in process.steps()) else []
+    batched = [BATCH_SIZE] if place and process.has_batches else []
     for name in (*process.attributes, *batched):
         labels, field = process.attributes.get(name, ()), (attribute_field(name),)
         recipes[name] = Recipe(

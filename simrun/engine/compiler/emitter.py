@@ -1,12 +1,12 @@
 """Writing the engine's instructions: values, loops, and the slots of an entity's row."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TypeVar
 
-from simrun.engine.compiler.tables import Row, Tables
+from simrun.engine.compiler.tables import Tables
 from simrun.engine.kernel.instructions import (
+    NO_INPUT,
     CountDownOp,
     DrawOp,
     Instruction,
@@ -20,134 +20,160 @@ from simrun.engine.kernel.instructions import (
     StartOp,
     SwitchOp,
 )
-from simrun.engine.steps.description import Cases, Description, Scaled, Step, Value
+from simrun.engine.steps.base import Step
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.emitting import DurationOperands, Emitted
+from simrun.engine.steps.values import Cases, Scaled, Value
 from simrun.expressions.syntax import Node
 from simrun.inputs.distributions.base import Distribution
 from simrun.modeling.variates import Inputs
 
-_Emitted = TypeVar("_Emitted", bound=Instruction)
-
 
 @dataclass
-class _Scope:
-    """The steps that one entity, one branch or one batch goes through."""
+class Scope:
+    """The code that one entity of the kernel runs: a whole entity, or a part, which is a branch or a batch's leader."""
 
-    end: Callable[[bool], object]
-    """Emits its end; the argument is whether the entity is leaving."""
-    depth: int
-    """The first free slot of the notes."""
-    undo: list[tuple[Step, Instruction]] = field(default_factory=list)
-    """For the steps now open, the instructions that close them."""
+    last: Instruction
+    """The instruction that ends it."""
+    is_part: bool
+    free_slot: int
+    """The first slot of its row that no open step has reserved."""
+    open_steps: list[tuple[Step, Instruction]] = field(default_factory=list)
+    """The steps that it is now within, from the outermost in, each with an instruction that closes it."""
 
 
 class Emitter:
-    """The instructions so far, and the pieces that every kind of step is made of."""
+    """The instructions so far, and the pieces that all code is made of."""
 
     def __init__(self, process: Description, inputs: Inputs, tables: Tables) -> None:
-        self._process, self._inputs, self._tables = process, inputs, tables
+        self.process = process
+        self.inputs = inputs
+        self.tables = tables
         self.instructions: list[Instruction] = []
-        self.steps: list[str] = []
+        self.labels: list[str] = []
         """How a message names the step behind each instruction."""
-        self.width = self._first_note = len(tables.slots) + len(tables.holdings)
-        self._label = self._stream = ""
-        self._scope = _Scope(lambda _: None, 0)
-
-    def _emit(self, instruction: _Emitted) -> _Emitted:
-        self.instructions.append(instruction)
-        self.steps.append(self._label)
-        return instruction
+        self.label = ""
+        """The label of the instructions that are emitted next."""
+        self.stream = ""
+        """The start of the names of the streams that they draw from."""
+        self._first_scratch_slot = len(tables.slots) + len(tables.holdings)
+        self.width = self._first_scratch_slot
+        """The slots that an entity's row needs."""
+        self._scopes: list[Scope] = []
 
     @property
-    def _here(self) -> int:
+    def here(self) -> int:
+        """The address of the next instruction."""
         return len(self.instructions)
 
-    @contextmanager
-    def _notes(self, count: int) -> Iterator[int]:
-        """Some slots of the entity's own row, for as long as a step lasts."""
-        scope = self._scope
-        scope.depth += count
-        self.width = max(self.width, scope.depth)
-        yield scope.depth - count
-        scope.depth -= count
+    def emit(self, instruction: Emitted) -> Emitted:
+        """Add an instruction, and return it."""
+        self.instructions.append(instruction)
+        self.labels.append(self.label)
+        return instruction
+
+    def remove_last(self) -> None:
+        """Take back the last instruction."""
+        self.instructions.pop()
+        self.labels.pop()
+
+    @property
+    def scope(self) -> Scope:
+        """The scope whose code is being written."""
+        return self._scopes[-1]
 
     @contextmanager
-    def _closed_by(self, step: Step, closing: Instruction) -> Iterator[None]:
-        """Emit this after the steps within, and wherever the entity leaves them early."""
-        self._scope.undo.append((step, closing))
+    def new_scope(self, last: Instruction, is_part: bool = False) -> Iterator[None]:
+        """Emit what is within as the code of an entity with a row of its own, and end it with this instruction."""
+        self._scopes.append(Scope(last, is_part, self._first_scratch_slot))
         yield
-        self._emit(self._scope.undo.pop()[1])
+        self.emit(last)
+        self._scopes.pop()
+
+    def end_part(self, last: Instruction, is_leaving: bool) -> None:
+        """Emit the end of a branch or a batch. If it is leaving, so will those who wait for it."""
+        if is_leaving:
+            self.emit(QuitOp())
+        self.emit(last)
 
     @contextmanager
-    def _within(self, end: Callable[[bool], object]) -> Iterator[None]:
-        outer, self._scope = self._scope, _Scope(end, self._first_note)
-        yield
-        end(False)
-        self._scope = outer
+    def scratch_slots(self, count: int) -> Iterator[int]:
+        """Reserve slots of the entity's row for what is emitted within, and give the first."""
+        first = self.scope.free_slot
+        self.scope.free_slot += count
+        self.width = max(self.width, self.scope.free_slot)
+        yield first
+        self.scope.free_slot = first
 
-    def _value(self, value: Value | None, key: str) -> int:
-        """Emit whatever works a value out, and give the expression that then reads it; 0 for none."""
+    def value(self, value: Value | None, key: str) -> int:
+        """Emit whatever works a value out, and give the expression that then reads it; 0 for none.
+
+        The key ends the name of the stream that it is drawn from.
+        """
         if value is None:
             return 0
         if isinstance(value, Node):
-            return self._tables.expression(value)
-        register, expression = self._tables.register()
-        self._put(value, register, f"{self._stream}.{key}")
+            return self.tables.expression(value)
+        register, expression = self.tables.register()
+        self._put_in_register(value, register, f"{self.stream}.{key}")
         return expression
 
-    def _put(self, value: Value, register: int, stream: str) -> None:
+    def _put_in_register(self, value: Value, register: int, stream: str) -> None:
         if isinstance(value, Distribution):
-            self._emit(DrawOp(input=self._inputs.of_distribution(stream, value), register=register))
+            self.emit(DrawOp(input=self.inputs.of_distribution(stream, value), register=register))
         elif isinstance(value, Scaled):
-            self._put(value.distribution, register, stream)
-            self._emit(MoveOp(value=self._tables.expression(value.factor, times=register), register=register))
+            self._put_in_register(value.distribution, register, stream)
+            product = self.tables.expression(value.factor, times=register)
+            self.emit(MoveOp(value=product, register=register))
         elif isinstance(value, Cases):
-            for k in self._switch(self._tables.expression(value.by), len(value.values)):
-                self._put(value.values[k], register, f"{stream}.{k}")
+            for number in self.switch(self.tables.expression(value.by), len(value.values)):
+                self._put_in_register(value.values[number], register, f"{stream}.{number}")
         else:
-            self._emit(MoveOp(value=self._tables.expression(value), register=register))
+            self.emit(MoveOp(value=self.tables.expression(value), register=register))
 
-    def _switch(self, expression: int, count: int) -> Iterator[int]:
-        """Yields each case's number when its code is due."""
-        switch, starts, jumps = self._emit(SwitchOp(value=expression)), [], []
-        for k in range(count):
-            starts.append(self._here)
-            yield k
-            jumps.append(self._emit(JumpOp()))
-        switch.targets, switch.targets_end = self._tables.store(starts)
-        for jump in jumps:
-            jump.target = self._here
+    def constant(self, number: float) -> int:
+        """An expression for a number that is not a time. Passed to `value`, it would refine the lattice of times."""
+        _, expression = self.tables.register(number)
+        return expression
 
-    def _duration(self, value: Value | None, stream: str) -> Row:
+    def duration(self, value: Value, key: str) -> DurationOperands:
+        """Emit whatever works a duration out, and give the operands that then read it."""
         if isinstance(value, Distribution):
-            return {"input": self._inputs.of_distribution(f"{self._stream}.{stream}", value)}
-        return {"value": self._value(value, stream)}
+            return DurationOperands(input=self.inputs.of_distribution(f"{self.stream}.{key}", value), value=0)
+        return DurationOperands(input=NO_INPUT, value=self.value(value, key))
+
+    def assign(self, name: str, expression: int) -> None:
+        """Emit the setting of a variable, or of the entity's attribute."""
+        register = self.tables.program.places[name]
+        if name in self.process.variables:
+            self.emit(SetVariableOp(value=expression, register=register))
+        else:
+            self.emit(SetAttributeOp(value=expression, slot=self.tables.slots[name], register=register))
+
+    def start(self, entity_type: int) -> None:
+        """Emit the creation of an entity of the type with this number."""
+        self.emit(StartOp(entity_type=entity_type))
+
+    def switch(self, expression: int, count: int) -> Iterator[int]:
+        """Emit a choice among cases. Yields each case's number when its code is due."""
+        switch = self.emit(SwitchOp(value=expression))
+        starts = []
+        jumps_to_the_end = []
+        for number in range(count):
+            starts.append(self.here)
+            yield number
+            jumps_to_the_end.append(self.emit(JumpOp()))
+        switch.targets, switch.targets_end = self.tables.store(starts)
+        for jump in jumps_to_the_end:
+            jump.target = self.here
 
     @contextmanager
-    def _times(self, count: int) -> Iterator[None]:
+    def repeated(self, count: int) -> Iterator[None]:
         """Repeat what is emitted within, as often as an expression says."""
-        with self._notes(1) as slot:
-            self._emit(SetCountOp(value=count, slot=slot))
-            top, test = self._here, self._emit(CountDownOp(slot=slot))
+        with self.scratch_slots(1) as slot:
+            self.emit(SetCountOp(value=count, slot=slot))
+            top = self.here
+            test = self.emit(CountDownOp(slot=slot))
             yield
-            self._emit(LoopOp(target=top))
-            test.target = self._here
-
-    def _ending(self, last: Instruction) -> Callable[[bool], None]:
-        """The end of a branch or a batch, which tells those behind it if it is leaving."""
-
-        def end(is_leaving: bool) -> None:
-            if is_leaving:
-                self._emit(QuitOp())
-            self._emit(last)
-
-        return end
-
-    def _start(self, entity_type: int) -> None:
-        self._emit(StartOp(entity_type=entity_type))
-
-    def _set(self, name: str, expression: int) -> None:
-        register = self._tables.program.places[name]
-        if name in self._process.variables:
-            self._emit(SetVariableOp(value=expression, register=register))
-        else:
-            self._emit(SetAttributeOp(value=expression, slot=self._tables.slots[name], register=register))
+            self.emit(LoopOp(target=top))
+            test.target = self.here

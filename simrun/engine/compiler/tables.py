@@ -8,7 +8,9 @@ import numpy as np
 
 from simrun.engine.kernel.codes import LEVEL_FIELDS, InterruptRule, Ordering, QueueDiscipline
 from simrun.engine.steps.alarms import time_to_change
-from simrun.engine.steps.description import Description, Request, Resource
+from simrun.engine.steps.base import BATCH_SIZE
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.resources import Request, Resource
 from simrun.expressions.syntax import Call, Name, Node, Number, call, names_in
 from simrun.inputs.lattice import divisions_of
 from simrun.modeling.program import Program
@@ -17,7 +19,7 @@ from simrun.modeling.servers import Schedule
 from simrun.modeling.variates import Inputs
 
 Row = dict[str, Any]
-BATCH_SIZE, SERVER = "batch_size", "@server"
+SERVER = "@server"
 _DISCIPLINES = {
     "fifo": QueueDiscipline.FIFO,
     "lifo": QueueDiscipline.LIFO,
@@ -56,13 +58,10 @@ class Tables:
         """`recorded` gives the number of the table of each resource whose requests are written down."""
         self._process, self._inputs, self._derived = process, inputs, derived_names(process)
         own = ["arrival_time", "@number", *process.attributes]
-        verbs = {step.verb for _, step in process.steps()}
-        own += [BATCH_SIZE] if "batch" in verbs else []
+        own += [BATCH_SIZE] if process.has_batches else []
         own += [SERVER] if any(one.breakdowns for one in process.resources.values()) else []
         self.slots = {name: slot for slot, name in enumerate(own)}
-        held = (step.resources for _, step in process.steps() if step.verb in ("seize", "hold", "release"))
-        kept = dict.fromkeys(name for names in held for name in names)
-        self.holdings = {name: len(own) + k for k, name in enumerate(kept)}
+        self.holdings = {name: len(own) + k for k, name in enumerate(process.held_resources)}
         self.program = Program(self._registers())
         self.timers = [0]
         """For each entity that only heads a list or holds a timer, the number of what it belongs to."""

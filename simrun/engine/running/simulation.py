@@ -12,7 +12,7 @@ from simrun.engine.compiler.assembly import LAST_SLOPE, NEXT_SLOPE, Assembled, w
 from simrun.engine.compiler.columns import attribute_field
 from simrun.engine.kernel.codes import FINALS, LEAVERS, RECORD_FIELDS, SPARE_ENTITIES
 from simrun.engine.kernel.run import run_steps
-from simrun.engine.steps.description import MOST_IN_A_REQUEST
+from simrun.engine.steps.resources import MOST_IN_A_REQUEST
 from simrun.inputs.lattice import snapped
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.columns import DURATION, OBSERVATION, TIME, Chunk, Rows, slope_of

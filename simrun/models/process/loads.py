@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simrun.engine.steps.description import WAITING_VERBS, Description, Resource, walk_steps
+from simrun.engine.steps.base import walk_steps
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.resources import Resource, resources_in
 from simrun.modeling.protocols import Stability
-from simrun.models.process.work import ONWARD, TIME, Summary, Work
+from simrun.models.process.work import ONWARD, TIME, Summary, Work, may_wait
 
 _FULL = 1 - 1e-9
 
@@ -52,7 +54,7 @@ class Flows:
                 rate = entity.arrivals.expected_count(horizon) / horizon if horizon else entity.arrivals.long_run_rate()
                 outside[k] = rate * (entity.batch.average if entity.batch else 1)
             if entity.forever:
-                waits = any(step.verb in (*WAITING_VERBS, "together") for step in walk_steps(entity.steps))
+                waits = any(may_wait(step) for step in walk_steps(entity.steps))
                 is_paced = guess or not (waits or own.doubt or own[ONWARD] < _FULL)
                 outside[k] += entity.initial / own[TIME] if is_paced and own[TIME] > 0 else 0.0
                 own.doubt = own.doubt or f"{name!r} goes round at a pace that the steps do not show" * (not is_paced)
@@ -103,14 +105,14 @@ class Flows:
 
     def _is_fixed(self, name: str) -> bool:
         entity = self._process.entities[name]
-        return not entity.arrivals and all(step.verb != "start" for step in walk_steps(entity.steps))
+        return not entity.arrivals and all(not step.effects.starts for step in walk_steps(entity.steps))
 
     def _most_work(self, load: Load) -> float:
         """The most that its servers can do: each finishes after its shift, and a held one does not break off.
 
         What is left of a holding has a mean of at most E[S²] / E[S] (Lorden 1970).
         """
-        held = {name for _, step in self._process.steps() if step.verb in ("hold", "seize") for name in step.resources}
+        held = {name for _, step in self._process.steps() for name in resources_in(step.effects.holds)}
         most = 0.0
         for name in load.names:
             resource, counts = self._process.resources[name], np.array(self._process.resources[name].counts)
@@ -135,9 +137,9 @@ class Flows:
                 return f"repairs of {name!r} wait for {faults.needs!r}"
         if any(one.type == "by_period" for _, one in process.distributions()):
             return "durations change with the time of day"
-        if any(len(step.request) > 1 for _, step in process.steps()):
+        if any(len(step.effects.asks or step.effects.releases) > 1 for _, step in process.steps()):
             return "the loads depend on which of a choice of resources is free"
-        uses = [name for _, step in process.steps() if step.verb != "release" for name in step.resources]
+        uses = [name for _, step in process.steps() for name in resources_in(step.effects.asks)]
         if len({name for name in uses if uses.count(name) > 1}) > 1:
             return "several resources serve several steps, and then loads below 1 are not always enough"
         return ""

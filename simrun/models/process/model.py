@@ -24,7 +24,9 @@ from simrun.core.config import (
 )
 from simrun.core.errors import Problem
 from simrun.engine.compiler.columns import recipes_of
-from simrun.engine.steps.description import WAITING_VERBS, Description, Resource, Stock
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.resources import Resource, Stock
+from simrun.engine.steps.waiting import WaitingStep
 from simrun.expressions.syntax import names_in, parse, quoted
 from simrun.inputs.arrivals import ARRIVALS
 from simrun.inputs.streams import Streams
@@ -162,7 +164,9 @@ class Process(Windowed):
 
     @cached_property
     def _may_grow(self) -> bool:
-        unlimited = (step.verb in WAITING_VERBS and step.patience is None for _, step in self.description.steps())
+        unlimited = (
+            isinstance(step, WaitingStep) and step.rules.patience is None for _, step in self.description.steps()
+        )
         return not self.horizon and any(unlimited) and not self.stability().stable
 
     def _growth_watch(self) -> "GrowthWatch | None":

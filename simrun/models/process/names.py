@@ -1,14 +1,12 @@
 """What the names in a process stand for, and which of them each expression may read."""
 
-import math
 from collections.abc import Collection, Iterator
-from dataclasses import replace
-from functools import reduce
 
 from simrun.core.errors import KeyPath, Problems, unknown
-from simrun.engine.compiler.tables import BATCH_SIZE, derived_names
-from simrun.engine.steps.description import Description, Step, Steps, walk_steps
-from simrun.expressions.syntax import Call, Name, Node, Number, call, names_in
+from simrun.engine.compiler.tables import derived_names
+from simrun.engine.steps.base import BATCH_SIZE, Nesting, walk_steps
+from simrun.engine.steps.description import Description
+from simrun.expressions.syntax import names_in
 from simrun.models.process.values import ValueReader
 
 _RESERVED = ("now", "arrival_time", "in_system", "sojourn", "wait", "abandoned", BATCH_SIZE, "inf")
@@ -23,9 +21,9 @@ def _declarations(process: Description) -> Iterator[tuple[str, str, KeyPath]]:
     for owner, entity in process.entities.items():
         yield from ((name, "attribute", ("entities", owner, "attributes", name)) for name in entity.attributes)
     for _, step in process.steps():
-        key = {"set": "set", "start": "with"}.get(step.verb)
-        names = (name for name in step.assignments if key == "with" or (key and name not in process.variables))
-        yield from ((name, "attribute", (*step.path, str(key), name)) for name in names)
+        effects = step.effects
+        yield from ((name, "attribute", path) for name, path in effects.sets.items() if name not in process.variables)
+        yield from ((name, "attribute", path) for name, path in effects.gives.items())
 
 
 def _check_clashes(process: Description, problems: Problems) -> None:
@@ -47,22 +45,20 @@ def _check_clashes(process: Description, problems: Problems) -> None:
         problems.add(f"may have at most {_MOST_ATTRIBUTES} attributes in all", "entities")
 
 
-def _given(process: Description, owner: str) -> list[list[str]]:
-    """For each step that starts this kind, the attributes that it gives."""
-    return [list(step.assignments) for _, step in process.steps() if step.verb == "start" and step.target == owner]
-
-
 def _attributes_at(process: Description, path: KeyPath) -> list[str]:
     """Those that may have been set by the time that the expression at this path is worked out."""
     if path[0] != "entities":
         return []
     entity = process.entities[str(path[1])]
     names, steps = list(entity.attributes), list(walk_steps(entity.steps))
-    given = [name for names in _given(process, str(path[1])) for name in names]
+    given = [name for step in process.starters_of(str(path[1])) for name in step.effects.gives]
     if path[2] == "attributes":
         return ["arrival_time", *names[: names.index(str(path[3]))], *given]
-    names += [name for step in steps if step.verb == "set" for name in step.assignments]
-    batched = any(step.verb == "batch" and path[: len(step.path) + 1] == (*step.path, "do") for step in steps)
+    names += [name for step in steps for name in step.effects.sets]
+    in_batches = (
+        inner for step in steps for body in step.bodies if body.nesting is Nesting.BATCH for inner in body.steps
+    )
+    batched = any(path[: len(step.path)] == step.path for step in in_batches)
     return ["arrival_time", *names, *given, *[BATCH_SIZE] * batched]
 
 
@@ -99,42 +95,3 @@ def _why_unknown(process: Description, name: str, path: KeyPath, allowed: Collec
     owner = next((key for key, labels in process.attributes.items() if name in labels), None)
     hint = f" For the label, write {owner}.{name}." if owner else ""
     return unknown("name", name, dict.fromkeys(allowed)) + hint
-
-
-def guard_conditions(process: Description) -> Description:
-    """The process, with each condition missing, and so a fault, where it turns on an attribute that is not yet set."""
-    entities = {}
-    for owner, entity in process.entities.items():
-        given = [] if entity.arrivals or entity.initial else list(map(set, _given(process, owner)))
-        sure = {*entity.attributes, *(set.intersection(*given) if given else ())}
-        entities[owner] = replace(entity, steps=_guarded(entity.steps, set(process.attributes) - sure))
-    return replace(process, entities=entities)
-
-
-def _guarded(steps: Steps, unsure: set[str]) -> Steps:
-    def guarded(step: Step) -> Step:
-        value = step.value
-        if isinstance(value, Node) and step.verb != "until" and (known := _known(value, unsure)):
-            value = call("if", known, value, Number(math.nan))
-        otherwise = step.otherwise and _guarded(step.otherwise, unsure)
-        bodies = tuple(_guarded(body, unsure) for body in step.bodies)
-        return replace(step, value=value, bodies=bodies, otherwise=otherwise)
-
-    return tuple(map(guarded, steps)) if unsure else steps
-
-
-def _known(node: Node, unsure: set[str]) -> Node | None:
-    """When an expression has a value, as in a measure: `false and missing` is false. None if it always has."""
-    if isinstance(node, Name):
-        stem = Name(node.text.partition(".")[0])
-        return call("==", stem, stem) if stem.text in unsure else None
-    parts = [_known(part, unsure) for part in node.arguments] if isinstance(node, Call) else []
-    if not (isinstance(node, Call) and any(parts)):
-        return None
-    first, *others = (part or Number(1) for part in parts)
-    if node.function == "if":
-        return call("and", first, call("if", node.arguments[0], *others))
-    if node.function in ("and", "or"):
-        left, right = (call("not", one) if node.function == "and" else one for one in node.arguments)
-        return call("if", first, call("or", left, others[0]), call("and", others[0], right))
-    return reduce(lambda one, other: call("and", one, other), filter(None, parts))

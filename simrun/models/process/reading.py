@@ -8,13 +8,16 @@ from pydantic import Field
 
 from simrun.core.config import Whole, builtin, parse_text
 from simrun.core.errors import InputError, KeyPath
-from simrun.engine.steps.description import Description, EntityType, Resource, Stock, Value, walk_steps
+from simrun.engine.steps.base import walk_steps
+from simrun.engine.steps.description import Description, EntityType
+from simrun.engine.steps.resources import Resource, Stock
+from simrun.engine.steps.values import Value
 from simrun.inputs.arrivals import read_arrivals
 from simrun.inputs.poisson import check_shared_days
 from simrun.modeling.customers import check_batch, read_duration
 from simrun.modeling.servers import MOST_SERVERS
 from simrun.models.process.checks import check_steps
-from simrun.models.process.names import check_names, guard_conditions
+from simrun.models.process.names import check_names
 from simrun.models.process.steps import StepReader, read_name
 from simrun.models.process.values import ValueReader, check_keys, labels_in, mapping
 
@@ -69,7 +72,7 @@ def read_process(data: Mapping[str, Any], horizon: float | None, stops_dead: boo
     check_names(process, values)
     check_steps(process, values.problems)
     values.problems.raise_any()
-    return Reading(guard_conditions(process), _rewritten(builtin(data), values.plain), values.used)
+    return Reading(process, _rewritten(builtin(data), values.plain), values.used)
 
 
 def _named(data: Mapping[Any, Any], values: ValueReader, *path: str) -> list[tuple[str, Any]]:
@@ -143,8 +146,8 @@ def _entity(data: Any, path: KeyPath, values: ValueReader, steps: StepReader, ho
 def _attribute_names(entities: Mapping[str, EntityType], variables: Mapping[str, Value]) -> list[str]:
     names = [name for entity in entities.values() for name in entity.attributes]
     for step in (step for entity in entities.values() for step in walk_steps(entity.steps)):
-        if step.verb in ("set", "start"):
-            names += [name for name in step.assignments if step.verb == "start" or name not in variables]
+        names += [name for name in step.effects.sets if name not in variables]
+        names += step.effects.gives
     return list(dict.fromkeys(names))
 
 
@@ -155,7 +158,7 @@ def _with_someone_to_start(
     found = dict(entities)
     for name, entity in entities.items():
         others = (step for owner, one in entities.items() if owner != name for step in walk_steps(one.steps))
-        is_started = any(step.verb == "start" and step.target == name for step in others)
+        is_started = any(step.effects.starts == name for step in others)
         if entity.arrivals or is_started or written[name].get("initial") is not None:
             continue
         found[name] = replace(entity, initial=1)

@@ -4,7 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from simrun.engine.steps.description import Description, Step, leaves_of, walk_steps
+from simrun.engine.steps.base import Step, walk_steps
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.values import Role, leaves_of
+from simrun.engine.steps.verbs.assignment import SetStep
+from simrun.engine.steps.verbs.branches import ByStep, ChanceStep, IfStep
+from simrun.engine.steps.verbs.delay import DelayStep
+from simrun.engine.steps.verbs.loops import RepeatStep
+from simrun.engine.steps.verbs.start import StartStep
+from simrun.engine.steps.verbs.use import UseStep
 from simrun.expressions.syntax import COMPARISONS, Call, Name, Node, Number, names_in, walk
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.time_scales import CYCLES_NEEDED, RELAXATIONS_NEEDED, TimeScale, draws_needed, rare_values
@@ -80,11 +88,11 @@ class Scales:
     def _of_step(self, step: Step) -> Iterator[TimeScale]:
         rate = self._flows.total[step]
         yield from self._rare(rate, f"the rare visits to {step.label}")
-        for key, value in step.values():
+        for _, value, role in step.values():
             for leaf in (leaf for leaf in leaves_of(value) if isinstance(leaf, Distribution)):
                 scales = self._of_draws(leaf, step.label, rate)
-                yield from (scale for scale in scales if key != "patience" or not scale.steps)
-                if key == "value" and step.verb in ("use", "delay") and not self._horizon and rate:
+                yield from (scale for scale in scales if role is not Role.PATIENCE or not scale.steps)
+                if role is Role.DURATION and not self._horizon and rate:
                     yield from long_stays(*leaf.quadrature(), step.label) if not leaf.is_tame else ()
                     yield from self._queued_tail(step, leaf, rate)
 
@@ -118,13 +126,17 @@ class Scales:
         """A list of fixed delays is a timetable; any other is a clock that must go round often."""
         steps, time = self._process.entities[name].steps, self._flows.each[name][TIME]
         timed = [
-            step for step in walk_steps(steps) if step.verb not in ("set", "start", "if", "chance", "by", "repeat")
+            step
+            for step in walk_steps(steps)
+            if not isinstance(step, SetStep | StartStep | IfStep | ChanceStep | ByStep | RepeatStep)
         ]
-        flat = [inner for step in steps for inner in (step.bodies[0] if step.verb == "repeat" else (step,))]
-        fixed = all(step.verb == "delay" and isinstance(step.value, Number) and step in flat for step in timed)
+        flat = [inner for step in steps for inner in (step.body if isinstance(step, RepeatStep) else (step,))]
+        fixed = all(
+            isinstance(step, DelayStep) and isinstance(step.duration, Number) and step in flat for step in timed
+        )
         if not 0 < time < math.inf:
             return
-        if fixed and all(isinstance(step.value, Number) for step in steps if step.verb == "repeat"):
+        if fixed and all(isinstance(step.count, Number) for step in steps if isinstance(step, RepeatStep)):
             yield TimeScale(f"the cycle of {name!r}", time, needed=CYCLES_NEEDED, repeats=True)
         else:
             yield TimeScale(f"the time that {name!r} takes to go round", time, needed=_VISITS_NEEDED)
@@ -134,8 +146,7 @@ class Scales:
         for name, stock in self._process.stocks.items():
             flows = dict.fromkeys(("take", "put"), 0.0)
             for _, step in self._process.steps():
-                if step.verb in flows and name in step.assignments:
-                    amount = step.assignments[name]
+                if amount := step.effects.takes.get(name) or step.effects.puts.get(name):
                     mean = amount.average if isinstance(amount, Distribution) else getattr(amount, "value", 0.0)
                     flows[step.verb] += self._flows.total[step] * mean
             if (size := stock.capacity or stock.initial) and (flow := max(flows.values())):
@@ -211,13 +222,13 @@ def heavy_tail(process: Description, part: Aggregate) -> str | None:
         return None
     for place, _, key in (name.rpartition(".") for name in part.needs):
         for owner, step in process.steps():
-            if not (step.verb in ("use", "delay") and isinstance(step.value, Distribution)):
+            if not (isinstance(step, UseStep | DelayStep) and isinstance(step.duration, Distribution)):
                 continue
             resource = process.resources[step.resources[0]] if len(step.resources) == 1 else None
             holds_up = resource is not None and resource.most == 1 and resource.discipline != "processor_sharing"
             holds_up = holds_up and not (process.horizon or step.may_give_up) and key in _QUEUEING
             is_own = place in (step.name, *step.resources) or (not place and not process.entities[owner].forever)
             is_felt = holds_up or key == "sojourn" or (key == "in_system" and not process.horizon)
-            if is_own and is_felt and step.value.finite_moments < min(2 * part.order + 2 * holds_up, 4):
+            if is_own and is_felt and step.duration.finite_moments < min(2 * part.order + 2 * holds_up, 4):
                 return step.label
     return None

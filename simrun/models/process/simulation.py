@@ -1,4 +1,4 @@
-"""Running a process on the engine."""
+"""Running a process on the engine, and tracing its first entities."""
 
 from collections.abc import Mapping, Set
 from functools import lru_cache
@@ -7,7 +7,7 @@ from typing import Any
 from simrun.core.errors import RunError
 from simrun.engine.compiler.assembly import FIRST_TABLE, Assembled, Recording
 from simrun.engine.compiler.columns import attribute_field, recipes_of
-from simrun.engine.compiler.process import Compiler
+from simrun.engine.compiler.process import compile_process
 from simrun.engine.compiler.tables import Tables
 from simrun.engine.kernel.codes import LEAVERS
 from simrun.engine.kernel.event_list import ENTITY_MASK
@@ -15,21 +15,39 @@ from simrun.engine.kernel.system import System
 from simrun.engine.running.faults import explain_fault, explain_growth, explain_overload
 from simrun.engine.running.growth import GrowthWatch
 from simrun.engine.running.simulation import Running
-from simrun.engine.steps.description import WAITING_VERBS, Description, Step
+from simrun.engine.steps.base import Step, Steps
+from simrun.engine.steps.description import Description
 from simrun.inputs.streams import Streams
 from simrun.modeling.variates import Inputs
 
+# Each work unit starts the model anew, so the last few programs are kept.
+_PROGRAMS_KEPT = 8
 
-@lru_cache(8)
-def _assembled(process: Description, wanted: frozenset[str], traced: tuple[Step, ...] | None) -> Assembled:
-    recording = Recording({key: one for key, one in recipes_of(process).items() if key in wanted}, traced is not None)
-    numbers, inputs = recording.numbers, Inputs(process.horizon, process.measure_from)
-    steps = {step: numbers[step.name] for _, step in process.steps() if step.name and step.name in numbers}
-    named = {step.name for step in steps}
-    steps |= {step: FIRST_TABLE + k for k, step in enumerate(traced or ())}
-    tables = Tables(process, inputs, {place: number for place, number in numbers.items() if place not in named})
-    code, regenerates = Compiler(process, inputs, tables, steps), process.is_memoryless_when_empty
-    return Assembled(System, process, inputs, tables, code, recording, regenerates=regenerates and not process.horizon)
+
+@lru_cache(_PROGRAMS_KEPT)
+def _assembled(process: Description, wanted: frozenset[str], traced: Steps | None) -> Assembled:
+    """Compile a process so that it records what the wanted columns need, or the visits to the traced steps."""
+    recipes = {name: recipe for name, recipe in recipes_of(process).items() if name in wanted}
+    recording = Recording(recipes, is_trace=traced is not None)
+    # A step may share a resource's name. The columns of that name are then the step's.
+    step_names = {step.name for _, step in process.steps()}
+    resource_tables = {place: table for place, table in recording.numbers.items() if place not in step_names}
+    inputs = Inputs(process.horizon, process.measure_from)
+    tables = Tables(process, inputs, resource_tables)
+    code = compile_process(process, inputs, tables, _step_tables(process, recording, traced or ()))
+    regenerates = process.is_memoryless_when_empty and not process.horizon
+    return Assembled(System, process, inputs, tables, code, recording, regenerates=regenerates)
+
+
+def _step_tables(process: Description, recording: Recording, traced: Steps) -> dict[Step, int]:
+    """The number of the table of each step whose visits are written down."""
+    step_tables = {}
+    for _, step in process.steps():
+        if step.name and step.name in recording.numbers:
+            step_tables[step] = recording.numbers[step.name]
+    for table, step in enumerate(traced, start=FIRST_TABLE):
+        step_tables[step] = table
+    return step_tables
 
 
 class RunningProcess(Running):
@@ -42,7 +60,7 @@ class RunningProcess(Running):
         process: Description,
         streams: Streams,
         wanted: Set[str],
-        traced: tuple[Step, ...] | None = None,
+        traced: Steps | None = None,
         growth: GrowthWatch | None = None,
     ) -> None:
         self._growth = growth
@@ -58,29 +76,48 @@ class RunningProcess(Running):
         return explain_growth(self._system, self._program.steps, self.most_present, now)
 
     def describe_stall(self) -> str:
+        """Point to the step of the entity that is running, or else of the one whose event is next."""
         system = self._system
-        timer = int(system.event_list[system.state[0]["root"]]["rank"]) & ENTITY_MASK
-        number = int(system.state[0]["current"]) or max(timer, int(system.state[0]["first_entity"]))
-        return f"look at {self._program.steps[system.entities[number]['pc']]}"
+        state = system.state[0]
+        entity = int(state["current"])
+        if not entity:
+            next_due = int(system.event_list[state["root"]]["rank"]) & ENTITY_MASK
+            # The numbers below first_entity are the engine's own timers, which are at no step.
+            entity = max(next_due, int(state["first_entity"]))
+        return f"look at {self._program.steps[system.entities[entity]['pc']]}"
+
+
+def label_of(value: float, labels: tuple[str, ...]) -> str | None:
+    """The label that an attribute's value stands for, if it stands for one."""
+    if value in range(len(labels)):
+        return labels[int(value)]
+    return None
 
 
 def trace_of(process: Description, streams: Streams, count: int) -> list[dict[str, Any]]:
-    """A line for each of the first entities' steps that take time or have names, and one for its leaving."""
-    steps = tuple(step for _, step in process.steps() if step.name or step.verb in (*WAITING_VERBS, "delay"))
-    lines = [_line(process, steps, record) for record in RunningProcess(process, streams, set(), steps).traced(count)]
+    """Trace the first entities: a line for each step that takes time or has a name, and one for their leaving."""
+    steps = tuple(step for _, step in process.steps() if step.name or step.effects.takes_time)
+    records = RunningProcess(process, streams, set(), steps).traced(count)
+    lines = [_trace_line(process, steps, record) for record in records]
     return sorted(lines, key=lambda line: line["number"])
 
 
-def _line(process: Description, steps: tuple[Step, ...], record: Mapping[str, float]) -> dict[str, Any]:
-    step = None if record["table"] == LEAVERS else steps[int(record["table"]) - FIRST_TABLE]
-    line: dict[str, Any] = {"number": int(record[attribute_field("@number")])}
-    line |= {
+def _trace_line(process: Description, traced: Steps, record: Mapping[str, float]) -> dict[str, Any]:
+    if record["table"] == LEAVERS:
+        place = "all"
+    else:
+        step = traced[int(record["table"]) - FIRST_TABLE]
+        place = step.name or step.label
+    line = {
+        "number": int(record[attribute_field("@number")]),
         "entity": list(process.entities)[int(record["type"])],
-        "step": (step.name or step.label) if step else "all",
+        "step": place,
+        "arrival_time": record["since"],
+        "wait": record["wait"],
+        "departure": record["since"] + record["sojourn"],
+        "outcome": "abandoned" if record["gave_up"] else "served",
     }
-    line |= {"arrival_time": record["since"], "wait": record["wait"], "departure": record["since"] + record["sojourn"]}
-    line["outcome"] = "abandoned" if record["gave_up"] else "served"
     for name, labels in process.attributes.items():
         value = record[attribute_field(name)]
-        line.setdefault(name, labels[int(value)] if value in range(len(labels)) else value)
+        line.setdefault(name, label_of(value, labels) or value)
     return line

@@ -9,7 +9,7 @@ import numpy as np
 from simrun.core import units
 from simrun.core.config import Probability, parse_number, parse_text, read_as
 from simrun.core.errors import InputError, KeyPath, Problem, Problems, brief, unknown
-from simrun.engine.steps.description import Cases, Scaled, Value
+from simrun.engine.steps.values import Cases, Scaled, Value
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import Call, Name, Node, Number, names_in, parse
 from simrun.inputs.arrivals import ARRIVALS

@@ -14,7 +14,11 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.engine.compiler.tables import derived_names
-from simrun.engine.steps.description import WAITING_VERBS, Cases, Description, Scaled, Step, Steps, Value, walk_steps
+from simrun.engine.steps.base import Nesting, Step, Steps, walk_steps
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.resources import Request
+from simrun.engine.steps.values import Cases, Scaled, Value
+from simrun.engine.steps.waiting import WaitingStep
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import Node, Number, names_in, walk
 from simrun.inputs.distributions.atomic import Atomic
@@ -62,8 +66,8 @@ class Work:
     def __init__(self, process: Description, owner: str, guess: bool = False) -> None:
         self._process, self._guess, entity = process, guess, process.entities[owner]
         self._flags = derived_names(process)
-        changed = {name for step in walk_steps(entity.steps) if step.verb == "set" for name in step.assignments}
-        changed |= {name for _, step in process.steps() if step.target == owner for name in step.assignments}
+        changed = {name for step in walk_steps(entity.steps) for name in step.effects.sets}
+        changed |= {name for step in process.starters_of(owner) for name in step.effects.gives}
         self._weights, self._known, self._smooth = np.ones(1), dict[str, Floats](), set[str]()
         for name, value in entity.attributes.items():
             if name not in changed:
@@ -135,7 +139,7 @@ class Work:
     def _steps(self, steps: Steps) -> Summary:
         """The list is cut at each step that a goto leads to, and the visits to the pieces solve a linear system."""
         own = [self._step(step) for step in steps]
-        targets = {step.target for step in walk_steps(steps) if step.verb == "goto"}
+        targets = {step.effects.goes_to for step in walk_steps(steps) if step.effects.goes_to}
         starts = sorted({0, *(k for k, step in enumerate(steps) if step.name in targets)})
         pieces = [self._in_turn(steps[a:b], own[a:b]) for a, b in zip(starts, [*starts[1:], len(steps)], strict=True)]
         if not any(step.name in targets for step in steps):
@@ -155,63 +159,99 @@ class Work:
         whole = _passing()
         for k, (step, summary) in enumerate(zip(steps, summaries, strict=True)):
             whole.then(summary)
-            if step.verb == "seize" and not step.may_give_up:
+            if step.effects.holds and not step.bodies and not step.may_give_up:
                 kept = _until(steps[k + 1 :], _releases(step))
                 time = reduce(Summary.then, summaries[k + 1 : k + 1 + kept], _passing())[TIME]
                 whole.add(_work_of(step, time, time * time), whole[ONWARD])
         return whole
 
     def _step(self, step: Step) -> Summary:
-        served = self._served(step)
+        served = step.work(self)
         if step.may_give_up:
             otherwise = Summary() if step.otherwise is None else self._steps(step.otherwise)
             served = self._any_of([served, otherwise], f"some give up at {step.label}")
         return served.add(Summary({step: 1.0}))
 
-    def _served(self, step: Step) -> Summary:
-        verb, bodies = step.verb, [self._steps(body) for body in step.bodies]
-        value = self._mean(step.value, jumps=verb in ("if", "by", "while", "repeat", "batch"))
-        unknown = f"{step.label} turns on the state of the system"
-        if verb in ("delay", "use"):
-            time = self._least(step.value) if value is None else value
-            square = self._mean(step.value, 2) if value is not None else time * time
-            return Summary({ONWARD: 1.0, TIME: time}, unknown * (value is None)).add(_work_of(step, time, square))
-        if verb == "hold":
-            inner = list(walk_steps(step.bodies[0]))
-            time = 0.0 if any(map(_releases(step), inner)) else bodies[0][TIME]
-            is_sure = all(one.verb not in (*WAITING_VERBS, "release", "together") for one in inner)
-            return bodies[0].add(_work_of(step, time, 2 * time * time)).add(_held(step, is_sure))
-        if verb in ("if", "chance", "by"):
-            if value is None:
-                return self._any_of(bodies, unknown)
-            chance = np.clip(value, 0, 1) if verb == "chance" else 1.0 * (value != 0)
-            shares = [value == k for k in range(len(bodies))] if verb == "by" else [chance, 1 - chance]
-            return reduce(lambda whole, way: whole.add(*way), zip(bodies, shares, strict=True), Summary())
-        if verb in ("while", "repeat"):
-            return self._loop(step, bodies[0], value if verb == "repeat" else None, unknown)
-        if verb == "together":
-            return self._together(step, bodies)
-        if verb == "batch":
-            shared = Summary({ONWARD: bodies[0][ONWARD], TIME: bodies[0][TIME]}, f"{step.label} makes batches")
-            bodies[0].means.pop(TIME, None)
-            is_even = isinstance(step.value, Number) and (self._weights.size == 1 or self._guess)
-            return shared.add(bodies[0], 1 / value if is_even else float(self._guess), onward=False)
-        if verb in ("leave", "goto"):
-            return Summary({("goto", step.target): 1.0} if verb == "goto" else {})
-        if verb in ("take", "put", "until"):
-            return Summary({ONWARD: 1.0}, f"the wait at {step.label} may not end")
-        return _passing().add(
-            Summary({("start", step.target): 1.0}) if verb == "start" else _held(step, verb != "seize")
-        )
+    def instant(self, step: Step) -> Summary:
+        return _passing()
+
+    def delay(self, step: Step, duration: Value) -> Summary:
+        return self.use(step, (), duration)
+
+    def use(self, step: Step, request: Request, duration: Value) -> Summary:
+        mean = self._mean(duration)
+        time = self._least(duration) if mean is None else mean
+        square = self._mean(duration, 2) if mean is not None else time * time
+        doubt = _unknown(step) if mean is None else ""
+        return Summary({ONWARD: 1.0, TIME: time}, doubt).add(_work_of(step, time, square))
+
+    def hold(self, step: Step, request: Request, body: Steps) -> Summary:
+        summary = self._steps(body)
+        inner = list(walk_steps(body))
+        time = 0.0 if any(map(_releases(step), inner)) else summary[TIME]
+        is_sure = not any(may_wait(one) or one.effects.releases for one in inner)
+        return summary.add(_work_of(step, time, 2 * time * time)).add(_held(step, is_sure))
+
+    def seize(self, step: Step, request: Request) -> Summary:
+        return _passing().add(_held(step, False))
+
+    def release(self, step: Step, request: Request) -> Summary:
+        return _passing()
+
+    def wait(self, step: Step) -> Summary:
+        return Summary({ONWARD: 1.0}, f"the wait at {step.label} may not end")
+
+    def branch(self, step: Step, condition: Node, then: Steps, otherwise: Steps) -> Summary:
+        value = self._mean(condition, jumps=True)
+        return self._mixed(step, (then, otherwise), None if value is None else [1.0 * (value != 0), 1.0 * (value == 0)])
+
+    def chance(self, step: Step, chance: Value, then: Steps, otherwise: Steps) -> Summary:
+        value = self._mean(chance)
+        shares = None if value is None else [np.clip(value, 0, 1), 1 - np.clip(value, 0, 1)]
+        return self._mixed(step, (then, otherwise), shares)
+
+    def switch(self, step: Step, by: Node, cases: tuple[Steps, ...]) -> Summary:
+        value = self._mean(by, jumps=True)
+        return self._mixed(step, cases, None if value is None else [value == k for k in range(len(cases))])
+
+    def _mixed(self, step: Step, bodies: tuple[Steps, ...], shares: list[Any] | None) -> Summary:
+        ways = [self._steps(body) for body in bodies]
+        if shares is None:
+            return self._any_of(ways, _unknown(step))
+        return reduce(lambda whole, way: whole.add(*way), zip(ways, shares, strict=True), Summary())
+
+    def loop(self, step: Step, condition: Node, body: Steps) -> Summary:
+        return self._loop(step, self._steps(body), None)
+
+    def repeat(self, step: Step, count: Value, body: Steps) -> Summary:
+        return self._loop(step, self._steps(body), count)
+
+    def batch(self, step: Step, size: Value, body: Steps) -> Summary:
+        summary = self._steps(body)
+        shared = Summary({ONWARD: summary[ONWARD], TIME: summary[TIME]}, f"{step.label} makes batches")
+        summary.means.pop(TIME, None)
+        is_even = isinstance(size, Number) and (self._weights.size == 1 or self._guess)
+        return shared.add(summary, 1 / self._mean(size) if is_even else float(self._guess), onward=False)
+
+    def start(self, step: Step, kind: str) -> Summary:
+        return _passing().add(Summary({("start", kind): 1.0}))
+
+    def go_to(self, step: Step, name: str) -> Summary:
+        return Summary({("goto", name): 1.0})
+
+    def leave(self, step: Step) -> Summary:
+        return Summary()
 
     def _least(self, value: Value | None) -> Any:
         means = [self._mean(one) for one in value.values] if isinstance(value, Cases) else [None]
         return 0.0 if any(mean is None for mean in means) else self._pick(means)
 
-    def _loop(self, step: Step, body: Summary, count: Any, unknown: str) -> Summary:
+    def _loop(self, step: Step, body: Summary, written: Value | None) -> Summary:
+        count = self._mean(written, jumps=True)
+        unknown = _unknown(step)
         if count is not None and np.allclose(body[ONWARD], 1, rtol=0, atol=1e-9):
             return _passing().add(body, count, onward=False)
-        if count is not None and not _is_random(step.value):
+        if count is not None and not _is_random(written):
             with np.errstate(all="ignore"):
                 turns = np.where(body[ONWARD] < 1, (1 - body[ONWARD] ** count) / (1 - np.float64(body[ONWARD])), count)
             return Summary({ONWARD: body[ONWARD] ** count}).add(body, turns, onward=False)
@@ -219,9 +259,9 @@ class Work:
         whole = Summary({ONWARD: float(never_leaves or self._guess)}, unknown)
         return whole.add(body, float(self._guess), onward=False)
 
-    def _together(self, step: Step, bodies: list[Summary]) -> Summary:
+    def together(self, step: Step, bodies: tuple[Steps, ...], copies_of_each: tuple[Value | None, ...]) -> Summary:
         whole, times = _passing(), [np.zeros(1)]
-        for body, copies in zip(bodies, step.copies, strict=True):
+        for body, copies in zip(map(self._steps, bodies), copies_of_each, strict=True):
             count = 1.0 if copies is None else self._mean(copies, jumps=True)
             is_sure = np.allclose(body[ONWARD], 1, rtol=0, atol=1e-9)
             times.append(
@@ -233,6 +273,15 @@ class Work:
         return whole.add(Summary({TIME: reduce(np.maximum, times)}))
 
 
+def may_wait(step: Step) -> bool:
+    """Whether an entity may wait at this step, if only for its own branches."""
+    return isinstance(step, WaitingStep) or any(body.nesting is Nesting.PARALLEL for body in step.bodies)
+
+
+def _unknown(step: Step) -> str:
+    return f"{step.label} turns on the state of the system"
+
+
 def _is_random(value: Value | None) -> bool:
     return isinstance(value, Distribution | Scaled) or (isinstance(value, Cases) and any(map(_is_random, value.values)))
 
@@ -242,7 +291,7 @@ def _held(step: Step, is_sure: bool) -> Summary:
 
 
 def _releases(holding: Step) -> Callable[[Step], bool]:
-    return lambda step: step.verb == "release" and bool(set(step.resources) & set(holding.resources))
+    return lambda step: bool(step.effects.releases) and bool(set(step.resources) & set(holding.resources))
 
 
 def _until(steps: Steps, is_last: Callable[[Step], bool]) -> int:
@@ -251,13 +300,13 @@ def _until(steps: Steps, is_last: Callable[[Step], bool]) -> int:
 
 def _work_of(step: Step, time: Any, square: Any) -> Summary:
     """A resource that every alternative needs gets its own work; the rest goes to the others as one pool."""
-    sure = {name: min(one.get(name, 0) for one in step.request) for name in step.resources}
+    sure = {name: min(one.get(name, 0) for one in step.effects.asks) for name in step.resources}
     shares: list[tuple[Iterable[str], int]] = [((name,), amount) for name, amount in sure.items() if amount]
     others = [name for name, amount in sure.items() if not amount]
-    shares += [(others, min(sum(one.get(name, 0) for name in others) for one in step.request))] if others else []
+    shares += [(others, min(sum(one.get(name, 0) for name in others) for one in step.effects.asks))] if others else []
     means: dict[Hashable, Any] = {}
     for names, amount in shares:
         means |= {("work", frozenset(names)): amount * time, ("square", frozenset(names)): amount * square}
         means["asks", frozenset(names)] = amount
-    is_joint = any(sum(one.values()) > 1 for one in step.request)
+    is_joint = any(sum(one.values()) > 1 for one in step.effects.asks)
     return Summary(means, f"{step.label} needs several servers at once, which leaves some idle" * is_joint)

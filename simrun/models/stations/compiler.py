@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from simrun.engine.compiler.code import Code
+from simrun.engine.compiler.base import Compiler
 from simrun.engine.compiler.tables import Row, Tables, level_of
 from simrun.engine.kernel.codes import EntityRole, VisitOutcome
 from simrun.engine.kernel.instructions import (
@@ -32,6 +32,7 @@ from simrun.engine.kernel.instructions import (
     UnlessLeavingOp,
     UseOp,
 )
+from simrun.engine.kernel.structs import EntityTypeStruct
 from simrun.inputs.feeds import GapFeed
 from simrun.inputs.streams import Invertible
 from simrun.modeling.customers import of_class
@@ -50,7 +51,7 @@ class _Stage(NamedTuple):
     join: str | None = None
 
 
-class StationCompiler(Code):
+class StationCompiler(Compiler):
     """Emits the code of every stage that can be reached, and of the sources."""
 
     def __init__(
@@ -65,7 +66,8 @@ class StationCompiler(Code):
         self._uses: list[tuple[str, UseOp]] = []
         self._patience, self._read_patience = tables.register()
         self.types = [
-            {"role": EntityRole.CIRCULATING if layout.population else EntityRole.FOREGROUND} for _ in self._classes
+            EntityTypeStruct(role=EntityRole.CIRCULATING if layout.population else EntityRole.FOREGROUND)
+            for _ in self._classes
         ]
         for name in layout.stations:
             self._add_room(name)
@@ -80,25 +82,25 @@ class StationCompiler(Code):
         self._skip_jumps()
         for name, use in self._uses:
             use.priority *= len(self._lines[name]) > 1
-        servers = self._breaking_servers()
-        with self._hidden("start") as boot:
-            self._start_servers(servers)
+        servers = self.breaking_servers()
+        with self.hidden_entity("start") as boot:
+            self.start_servers(servers)
             for source in sources:
-                self._start(source)
-        self._finish(boot)
+                self.start(source)
+        self.finish(boot)
 
     def _add_room(self, name: str) -> None:
-        tables, station, row = self._tables, self._layout.stations[name], self._tables.resources[self._number(name)]
+        tables, station, row = self.tables, self._layout.stations[name], self.tables.resources[self._number(name)]
         for key in ("present", "blocked"):
             row[key] = tables.program.places[level_of(resource_of(name), key)] = tables.program.register()
         row |= {"capacity": station.capacity or math.inf, "displaces": station.when_full == "displace"}
         row["door"] = tables.timer()
         for customer_class in self._classes:
             if isinstance(routing := self._layout.routing(name, customer_class), dict) and len(routing) > 1:
-                self._inputs.of_distribution(self._layout.path(name, "routing", customer_class))
+                self.inputs.of_distribution(self._layout.path(name, "routing", customer_class))
 
     def _number(self, station: str) -> int:
-        return self._tables.resource_numbers[resource_of(station)]
+        return self.tables.resource_numbers[resource_of(station)]
 
     def _table(self, station: str) -> int:
         return self._recorded.get(resource_of(station), 0)
@@ -107,35 +109,35 @@ class StationCompiler(Code):
         """That of a duration at this stage, if it has one."""
         distribution = of_class(getattr(self._layout.stations[stage.station], key), stage.customer_class)
         path = self._layout.path(stage.station, key, stage.customer_class)
-        return self._inputs.of_distribution(path, distribution) if distribution else NO_INPUT
+        return self.inputs.of_distribution(path, distribution) if distribution else NO_INPUT
 
     def _slopes(self, path: str, of_times: bool = False) -> int:
         """The input that gives the slopes of this one's values, on the same uniforms."""
         if self._tangent is None or self._tangent[0] != path:
             return NO_INPUT
-        if "@slopes" not in self._inputs.numbers:
+        if "@slopes" not in self.inputs.numbers:
             opener = opener_of(*self._tangent)
-            self._inputs.of_feed(
+            self.inputs.of_feed(
                 "@slopes", (lambda own: GapFeed(opener, own, math.inf, math.inf)) if of_times else opener
             )
-        return self._inputs.numbers["@slopes"]
+        return self.inputs.numbers["@slopes"]
 
     def _pick(self, chances: Mapping[Any, float], stream: str, always: bool = False) -> Iterator[Any]:
         """Yields each choice when its code is due. That code must not run on into the next."""
         if len(chances) == 1 and not always:
             yield from chances
             return
-        tables, starts = self._tables, []
-        choice = self._emit(PickOp(input=self._inputs.of_distribution(stream), chances=len(tables.numbers)))
+        tables, starts = self.tables, []
+        choice = self.emit(PickOp(input=self.inputs.of_distribution(stream), chances=len(tables.numbers)))
         tables.numbers += accumulate(chances.values())
         for one in chances:
-            starts.append(self._here)
+            starts.append(self.here)
             yield one
         choice.targets, choice.targets_end = tables.store(starts)
 
     def _skip_jumps(self) -> None:
         """Let a pick go straight to where its choice would only jump."""
-        lists, code = self._tables.lists, self.instructions
+        lists, code = self.tables.lists, self.instructions
         for choice in (row for row in code if isinstance(row, PickOp)):
             for place in range(choice.targets, choice.targets_end):
                 chosen = code[lists[place]]
@@ -143,12 +145,12 @@ class StationCompiler(Code):
                     lists[place] = chosen.target
 
     def _go_to(self, stage: _Stage, operation: type[JumpingOp] = JumpOp) -> None:
-        self._jumps.append((self._emit(operation()), stage))
+        self._jumps.append((self.emit(operation()), stage))
 
     def _enter(self, station: str, customer_class: str, blocked_at: int = 0) -> EnterRoomOp | None:
         if station not in self._layout.rooms:
             return None
-        return self._emit(
+        return self.emit(
             EnterRoomOp(
                 resource=self._number(station), priority_level=self._levels[customer_class], blocked_at=blocked_at
             )
@@ -156,27 +158,27 @@ class StationCompiler(Code):
 
     def _exit(self, station: str) -> None:
         if station in self._layout.rooms:
-            self._emit(ExitRoomOp(resource=self._number(station)))
+            self.emit(ExitRoomOp(resource=self._number(station)))
 
     def _end(self, stage: _Stage, is_leaving: bool = False) -> None:
         """A customer leaves; a part ends, and if it gave up or was lost, its whole will leave."""
         if stage.is_part:
-            self._ending(EndBranchOp())(is_leaving)
+            self.end_part(EndBranchOp(), is_leaving)
         else:
-            self._emit(LeaveOp())
+            self.emit(LeaveOp())
 
     def _starters(self, station: str, customer_class: str, count: int) -> int:
-        with self._hidden("initial") as source:
+        with self.hidden_entity("initial") as source:
             fields: Row = {"entity_type": self._classes[customer_class], "is_step": not self._layout.is_network}
-            self._emit(AwaitArrivalOp(initial_count=count, target=self._here + 1, **fields))
+            self.emit(AwaitArrivalOp(initial_count=count, target=self.here + 1, **fields))
             self._enter(station, customer_class)
             self._go_to(_Stage(station, customer_class))
         return source
 
     def _source(self, source: Source) -> int:
-        layout, inputs, batch = self._layout, self._inputs, self._layout.stations[source.station].batch
-        with self._hidden(source.name) as number:
-            arrival = self._emit(
+        layout, inputs, batch = self._layout, self.inputs, self._layout.stations[source.station].batch
+        with self.hidden_entity(source.name) as number:
+            arrival = self.emit(
                 AwaitArrivalOp(
                     input=inputs.of_arrivals(source.name, source.process),
                     size_input=inputs.of_distribution(f"{source.name}.batch", batch) if batch else NO_INPUT,
@@ -184,12 +186,12 @@ class StationCompiler(Code):
                     renews=layout.uneven_sources <= {source.name},
                     is_step=not layout.is_network,
                     entity_type=self._classes[next(iter(source.shares))],
-                    target=self._here + 1,
+                    target=self.here + 1,
                 )
             )
             for customer_class in self._pick(source.shares, f"{source.name}.class"):
                 if self._classes[customer_class] != arrival.entity_type:
-                    self._emit(BecomeOp(entity_type=self._classes[customer_class]))
+                    self.emit(BecomeOp(entity_type=self._classes[customer_class]))
                 self._door(_Stage(source.station, customer_class))
         if isinstance(self.instructions[arrival.target], JumpOp):
             self._jumps.append((arrival, self._jumps[-1][1]))
@@ -201,40 +203,40 @@ class StationCompiler(Code):
         balking = self._layout.stations[name].balking
         balk = None
         if balking:
-            stream = self._inputs.of_distribution(self._layout.path(name, "balking"))
-            start = len(self._tables.numbers)
-            self._tables.numbers += balking
+            stream = self.inputs.of_distribution(self._layout.path(name, "balking"))
+            start = len(self.tables.numbers)
+            self.tables.numbers += balking
             balk = BalkOp(resource=self._number(name), input=stream, chances=start, chances_end=start + len(balking))
-            self._emit(balk)
+            self.emit(balk)
         enter = self._enter(name, stage.customer_class)
         self._go_to(stage)
         if balk:
-            balk.target = self._here
+            balk.target = self.here
             self._turn_away(stage, VisitOutcome.BALKED)
         if enter:
-            enter.otherwise = self._here
+            enter.otherwise = self.here
             self._turn_away(stage, VisitOutcome.LOST)
 
     def _turn_away(self, stage: _Stage, outcome: VisitOutcome) -> None:
         for source in (self._input(stage, "service"), self._input(stage, "patience")):
             if source != NO_INPUT:
-                self._emit(DrawOp(input=source, register=self._patience))
-        self._emit(RefuseOp(outcome=outcome, is_at_door=True, table=self._table(stage.station)))
-        self._emit(LeaveOp())
+                self.emit(DrawOp(input=source, register=self._patience))
+        self.emit(RefuseOp(outcome=outcome, is_at_door=True, table=self._table(stage.station)))
+        self.emit(LeaveOp())
 
     def _stage(self, stage: _Stage) -> _Stage | None:
         """Emit a visit and all that may follow it. Returns the stage whose code must come next, if any."""
         layout, name, customer_class = self._layout, stage.station, stage.customer_class
-        self._starts[stage], level, lines = self._here, self._levels[customer_class], self._lines[name]
+        self._starts[stage], level, lines = self.here, self._levels[customer_class], self._lines[name]
         if level not in lines:
-            lines[level] = self._line_for(({resource_of(name): 1},)) | {"priority": self._tables.register(level)[1]}
+            lines[level] = {**self.request_operands(({resource_of(name): 1},)), "priority": self.constant(level)}
         changes = layout.changes(name, customer_class)
         ahead = (one for new in changes for one in destinations(layout.routing(name, new)))
         keeps = any(one not in (None, name) and layout.stations[one].capacity for one in ahead)
         patience = self._input(stage, "patience")
         if patience != NO_INPUT:
-            self._emit(DrawOp(input=patience, register=self._patience))
-        use = self._emit(
+            self.emit(DrawOp(input=patience, register=self._patience))
+        use = self.emit(
             UseOp(
                 input=self._input(stage, "service"),
                 slope_input=self._slopes(layout.path(name, "service", customer_class)),
@@ -250,12 +252,12 @@ class StationCompiler(Code):
         for new in self._pick(changes, stream, always=list(changes) != [customer_class]):
             self._route(stage, new, keeps)
         if patience != NO_INPUT:
-            use.otherwise = self._here
+            use.otherwise = self.here
             self._exit(name)
             self._end(stage, is_leaving=True)
         if layout.stations[name].when_full == "displace":
-            use.if_displaced = self._here
-            self._emit(RefuseOp(outcome=VisitOutcome.LOST, table=self._table(name)))
+            use.if_displaced = self.here
+            self.emit(RefuseOp(outcome=VisitOutcome.LOST, table=self._table(name)))
             self._end(stage, is_leaving=True)
         return self._run_on(use)
 
@@ -264,20 +266,20 @@ class StationCompiler(Code):
         is_followed_by_jump = self.instructions[-2] is use and isinstance(self.instructions[-1], JumpOp)
         if not is_followed_by_jump or self._jumps[-1][1] in self._starts:
             return None
-        del self.instructions[-1], self.steps[-1]
+        self.remove_last()
         return self._jumps.pop()[1]
 
     def _route(self, stage: _Stage, new_class: str, keeps: bool) -> None:
-        routing, tables = self._layout.routing(stage.station, new_class), self._tables
+        routing, tables = self._layout.routing(stage.station, new_class), self.tables
         stream = self._layout.path(stage.station, "routing", new_class)
         if isinstance(routing, Fork):
             self._vacate(stage, new_class, keeps, stays=False)
             self._fork(stage._replace(customer_class=new_class), routing)
         elif isinstance(routing, ShortestQueue):
             names, starts = list(dict.fromkeys(routing.stations)), []
-            choice = self._emit(ShortestOp(input=self._inputs.of_distribution(stream)))
+            choice = self.emit(ShortestOp(input=self.inputs.of_distribution(stream)))
             for name in names:
-                starts.append(self._here)
+                starts.append(self.here)
                 self._move(stage, new_class, keeps, name)
             choice.resources, _ = tables.store(map(self._number, names))
             choice.targets, choice.targets_end = tables.store(starts)
@@ -298,9 +300,9 @@ class StationCompiler(Code):
 
     def _vacate(self, stage: _Stage, new_class: str, keeps: bool, stays: bool) -> None:
         if keeps:
-            self._emit(FreeOp(resource=self._number(stage.station), table=self._table(stage.station)))
+            self.emit(FreeOp(resource=self._number(stage.station), table=self._table(stage.station)))
         if new_class != stage.customer_class:
-            self._emit(BecomeOp(entity_type=self._classes[new_class]))
+            self.emit(BecomeOp(entity_type=self._classes[new_class]))
         if not stays:
             self._exit(stage.station)
 
@@ -308,10 +310,10 @@ class StationCompiler(Code):
         for name in fork.stations:
             self._enter(name, stage.customer_class)
             self._go_to(_Stage(name, stage.customer_class, True, fork.join), SpawnOp)
-        self._emit(JoinOp())
-        test = self._emit(UnlessLeavingOp())
+        self.emit(JoinOp())
+        test = self.emit(UnlessLeavingOp())
         self._end(stage, is_leaving=True)
-        test.target = self._here
+        test.target = self.here
         if fork.join is None or (stage.is_part and fork.join == stage.join):
             self._end(stage)
         else:

@@ -2,7 +2,8 @@
 
 from functools import lru_cache
 
-from simrun.engine.steps.description import Description, EntityType, Repairs, Resource
+from simrun.engine.steps.description import Description, EntityType
+from simrun.engine.steps.resources import Repairs, Resource
 from simrun.models.stations.layout import Layout
 
 

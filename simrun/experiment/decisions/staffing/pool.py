@@ -5,7 +5,9 @@ from typing import Any
 
 from simrun.core.errors import InputError, unknown
 from simrun.core.paths import changed
-from simrun.engine.steps.description import walk_steps
+from simrun.engine.steps.base import Step, walk_steps
+from simrun.engine.steps.resources import resources_in
+from simrun.engine.steps.values import Role
 from simrun.expressions.syntax import Node, names_in, quoted
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.modeling.model import Model
@@ -68,6 +70,13 @@ class _Servers(Pool):
         return f"total(service, every={period!r})", False
 
 
+def _looks_at(step: Step, resource: str) -> bool:
+    """Whether the way that an entity takes through a step turns on the state of a resource."""
+    deciding = (Role.CONDITION, Role.CHOICE, Role.CHANCE, Role.COUNT, Role.DURATION)
+    expressions = [value for _, value, role in step.own_values() if role in deciding and isinstance(value, Node)]
+    return any(name.startswith(f"{resource}.") for name in names_in(*expressions))
+
+
 class _Resource(Pool):
     def __init__(self, model: Process, staffing: Staffing) -> None:
         process, name = model.description, staffing.resource
@@ -77,7 +86,7 @@ class _Resource(Pool):
             raise InputError(f"is required; the resources: {', '.join(process.resources)}", "staffing", "resource")
         if name not in process.resources:
             raise InputError(unknown("resource", name, process.resources), "staffing", "resource")
-        steps = [step for _, step in process.steps() if name in step.resources and step.verb != "release"]
+        steps = [step for _, step in process.steps() if name in resources_in(step.effects.asks)]
         named = dict.fromkeys(step.name for step in steps if step.name)
         if not steps:
             raise InputError(f"no step asks for {name!r}", "staffing", "resource")
@@ -85,12 +94,11 @@ class _Resource(Pool):
             raise InputError(
                 f"must name a step that asks for {name!r}: {unknown('step', staffing.step, named)}", "staffing", "step"
             )
-        if staffing.step is None and any(name not in one for step in steps for one in step.request):
+        if staffing.step is None and any(name not in one for step in steps for one in step.effects.asks):
             cause = f"others can stand in for {name!r}, so name the steps whose waits count, and give that name here"
             raise InputError(f"is required: {cause}", "staffing", "step")
         for _, step in process.steps():
-            looks = isinstance(step.value, Node) and any(one.startswith(f"{name}.") for one in names_in(step.value))
-            if looks and any(inner.verb == "leave" for inner in walk_steps((step,))):
+            if _looks_at(step, name) and any(inner.effects.leaves for inner in walk_steps((step,))):
                 cause = f"those who leave here never ask for {name!r}, so a plan would gain by turning them away"
                 advice = "Write the condition as give_up_when on the step that asks, and they count against the target."
                 raise InputError(f"{cause}. {advice}", "model", *step.path)

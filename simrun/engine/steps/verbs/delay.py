@@ -1,0 +1,68 @@
+"""The step that takes time and no server."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self, final
+
+from simrun.core.errors import Problem
+from simrun.engine.kernel.instructions import DelayOp
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.drawing import FlowChart, Ways
+from simrun.engine.steps.effects import Effects
+from simrun.engine.steps.emitting import StepEmitter
+from simrun.engine.steps.holdings import Holdings, HoldingsFlow
+from simrun.engine.steps.reading import SpecEntry
+from simrun.engine.steps.values import Role, StepValue, Value
+from simrun.engine.steps.work import WorkTally
+from simrun.expressions.syntax import Number
+
+
+@final
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DelayStep(Step):
+    """Spend a time."""
+
+    verb = "delay"
+    required_keys = ("delay",)
+
+    duration: Value
+
+    @classmethod
+    def read(cls, entry: SpecEntry[Step]) -> Self:
+        return cls(path=entry.path, duration=entry.at("delay").time())
+
+    @property
+    def effects(self) -> Effects:
+        return Effects(takes_time=True)
+
+    @property
+    def bodies(self) -> tuple[Body, ...]:
+        return ()
+
+    def own_values(self) -> Iterable[StepValue]:
+        return [self._duration_value]
+
+    def problems(self, process: Surroundings) -> Iterable[Problem]:
+        return ()
+
+    def doubts(self, process: Surroundings) -> Iterable[Problem]:
+        return ()
+
+    def holdings_after(self, held: Holdings, flow: HoldingsFlow[Step]) -> Holdings:
+        return held
+
+    def work(self, tally: WorkTally[Step, Tally]) -> Tally:
+        return tally.delay(self, self.duration)
+
+    def emit(self, code: StepEmitter[Step]) -> None:
+        # A background loop with a fixed delay often finds nothing else due, and can then skip the event list.
+        is_polling = code.is_background and isinstance(self.duration, Number)
+        duration = code.duration(code.guarded(self.duration), "for")
+        code.emit(DelayOp(polls=is_polling, **duration))
+
+    def draw(self, chart: FlowChart[Step], ways: Ways) -> Ways:
+        return chart.add_stop(self, ways, lines=[chart.caption(self._duration_value)], active="here")
+
+    @property
+    def _duration_value(self) -> StepValue:
+        return StepValue((*self.path, "delay"), self.duration, Role.DURATION)

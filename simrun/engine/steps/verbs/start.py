@@ -1,0 +1,70 @@
+"""The step that creates another entity."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self, final
+
+from simrun.core.errors import Problem
+from simrun.engine.kernel.instructions import GiveOp
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.drawing import FlowChart, Ways
+from simrun.engine.steps.effects import Effects
+from simrun.engine.steps.emitting import StepEmitter
+from simrun.engine.steps.holdings import Holdings, HoldingsFlow
+from simrun.engine.steps.reading import SpecEntry
+from simrun.engine.steps.values import Role, StepValue, Value
+from simrun.engine.steps.work import WorkTally
+
+
+@final
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StartStep(Step):
+    """Create an entity of some kind, with the attributes under `with`, and go on without waiting for it."""
+
+    verb = "start"
+    required_keys = ("start",)
+    optional_keys = ("with",)
+
+    kind: str
+    attributes: Mapping[str, Value]
+
+    @classmethod
+    def read(cls, entry: SpecEntry[Step]) -> Self:
+        kind = entry.at("start").entity_kind()
+        attributes = entry.at("with").assignments() if entry.at("with").is_given else {}
+        return cls(path=entry.path, kind=kind, attributes=attributes)
+
+    @property
+    def effects(self) -> Effects:
+        given = {name: (*self.path, "with", name) for name in self.attributes}
+        return Effects(takes_time=False, starts=self.kind, gives=given)
+
+    @property
+    def bodies(self) -> tuple[Body, ...]:
+        return ()
+
+    def own_values(self) -> Iterable[StepValue]:
+        for name, value in self.attributes.items():
+            yield StepValue((*self.path, "with", name), value, Role.ASSIGNED)
+
+    def problems(self, process: Surroundings) -> Iterable[Problem]:
+        return ()
+
+    def doubts(self, process: Surroundings) -> Iterable[Problem]:
+        return ()
+
+    def holdings_after(self, held: Holdings, flow: HoldingsFlow[Step]) -> Holdings:
+        return held
+
+    def work(self, tally: WorkTally[Step, Tally]) -> Tally:
+        return tally.start(self, self.kind)
+
+    def emit(self, code: StepEmitter[Step]) -> None:
+        expressions = {name: code.value(value, name) for name, value in self.attributes.items()}
+        code.start_kind(self.kind)
+        for name, expression in expressions.items():
+            code.emit(GiveOp(value=expression, slot=code.attribute_slot(name)))
+
+    def draw(self, chart: FlowChart[Step], ways: Ways) -> Ways:
+        chart.point_to_kind(self, self.kind)
+        return chart.add_remark(self, ways, f"start {self.kind}", chart.mapping_lines(self, "with", " = "))
