@@ -46,7 +46,7 @@ class _Search:
     def __init__(self, spec: Spec, workers: Workers, folder: Path | None) -> None:
         self._spec, self._workers, self._folder = spec, workers, folder
         self.evaluator = PointEvaluator(spec, workers, Journal(folder, "search"))
-        self._chosen, self._profiles = Chosen([], {}, ""), list[dict[str, Any]]()
+        self._chosen, self._profiles = Chosen([]), list[dict[str, Any]]()
         self._passed_over: list[dict[str, Any]] = []
 
     def empty_result(self) -> Result:
@@ -103,7 +103,7 @@ class _Search:
             constraints=verdicts or [],
             method=self._chosen.method,
             exhaustive=self._chosen.is_exhaustive,
-            cut_short=evaluator.was_under_way,
+            cut_short=self._chosen.is_cut_short,
             tried=len(evaluator.tried),
             at_bounds=space.at_bounds(point),
             passed_over=self._passed_over,

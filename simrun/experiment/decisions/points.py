@@ -58,8 +58,6 @@ class PointEvaluator(Evaluator[Point]):
         """For a solver's own random choices."""
         self.best = self.space.start
         self.history: list[dict[str, Any]] = []
-        self.was_under_way = False
-        """Whether the budget ended a search that was still making headway."""
         self._confirming_estimator = spec.estimators[0]
         self._critical_value = critical_value(spec.settings.confidence)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.solvers.coordinates import Coordinates
-from simrun.experiment.decisions.solvers.moves import moved
+from simrun.experiment.decisions.solvers.moves import AxisChange, moved
 from simrun.experiment.result import finite
 from simrun.spec.decisions import Point
 from simrun.stats.intervals import critical_value
@@ -44,10 +44,10 @@ def _line(evaluator: PointEvaluator, best: Point, name: str) -> Line:
         return [("the answer", best), *_transfers(evaluator, best, members)]
     if axis.options:
         numbers = sorted(sorted(range(len(axis.options)), key=lambda one: abs(one - best[k]))[:_MOST_OPTIONS])
-        points = [moved(best, ((k, number - best[k]),)) for number in numbers]
+        points = [moved(best, (AxisChange(k, number - best[k]),)) for number in numbers]
     else:
         axes = Coordinates(evaluator.search, best, [k])
-        step = np.maximum(_REACH / 2, axes.grain(centre := axes.of(best)))
+        step = np.maximum(_REACH / 2, axes.unit_lengths(centre := axes.of(best)))
         points = [axes.point(centre + count * step) if count else best for count in range(-2, 3)]
     return [(axis.value(point[k]), point) for point in dict.fromkeys(points)]
 
@@ -57,6 +57,6 @@ def _transfers(evaluator: PointEvaluator, best: Point, members: list[int]) -> Li
     axes, line = evaluator.space.axes, []
     for taker in members[:_MOST_ENTRIES] if len(members) > 1 else ():
         giver = max((k for k in members if k != taker), key=best.__getitem__)
-        if evaluator.space.holds(point := moved(best, ((giver, -1), (taker, 1)))):
+        if evaluator.space.holds(point := moved(best, (AxisChange(giver, -1), AxisChange(taker, 1)))):
             line.append((f"one from {axes[giver].entry} to {axes[taker].entry}", point))
     return line

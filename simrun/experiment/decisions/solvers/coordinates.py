@@ -1,129 +1,170 @@
-"""Coordinates in which every decision has about the same scale, and SciPy's search within them."""
+"""Coordinates in which every decision has about the same scale.
+
+A point holds the decisions' own numbers, and a place holds their coordinates. An axis with two bounds is linear, and 1
+wide. One with no upper bound is logarithmic. One with no lower bound is linear near its start, and logarithmic far from
+it on either side.
+"""
 
 import math
-import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
 
 from simrun.core.arrays import Floats
+from simrun.experiment.decisions.solvers.sqp import SmoothValues, minimize_smooth
 from simrun.spec.decisions import Axis, Point
 from simrun.spec.goals import Goal, Search
 
-Smooth = Callable[[Floats], tuple[Floats, Floats]]
-"""Gives the values of an objective and then of constraints, which hold at zero or less; and their gradients."""
-_LOG_SCALE, _FURTHEST = 3.0, 60.0
-_STEP = 1e-6
+_LARGEST_EXPONENT = 60.0
+"""Keeps a step along an open axis from overflowing."""
+_SMALLEST_GAP = 1e-300
+_SMALLEST_WIDTH = 1e-12
+"""Lets an axis whose bounds are equal have a coordinate."""
+_AT_A_BOUND = 1e-10
+"""A coordinate this near to a bound gives the bound itself, whatever the rounding."""
+_DIFFERENCE_STEP = 1e-6
+_HUGE = 1e30
+"""Stands for a formula's value where it has none, since SLSQP needs a finite number."""
+_PROJECTION_TOLERANCE = 1e-13
+_PROJECTION_MARGINS = ((1e-9, 0.0), (0.0, 0.0), (0.0, 0.5), (0.0, 1.0))
+"""How far inside the limits to aim, in turn: a share of the limit, for rounding error; and a share of a unit of each
+whole number, since those are rounded afterwards."""
 
 
-def _origin(axis: Axis) -> float:
-    """Where a logarithm is measured from; NaN if the axis has none."""
-    width, above = axis.high - axis.low, axis.start - axis.low
+@dataclass(frozen=True)
+class ScalingSettings:
+    """Which axes are logarithmic, and how."""
+
+    log_unit: float = 3.0
+    """A unit of a logarithmic coordinate is a factor of e to this power, about 20."""
+    origin_below_bound: float = 0.25
+    """A logarithm's origin lies below the bound by this share of the start's height, so that the bound is in reach."""
+    logs_wide_ratios: bool = True
+    wide_ratio: float = 50.0
+    """Positive bounds that differ by more than this factor say that the order of magnitude is in question."""
+    logs_near_bound: bool = True
+    near_bound: float = 0.1
+    """A start in this lowest share of its range says that the upper bound is only a generous guess."""
+
+
+def _log_origin(axis: Axis, settings: ScalingSettings) -> float:
+    """The number that the axis's logarithm is measured from; NaN if the axis is not logarithmic."""
     if axis.options or axis.low == -math.inf:
         return math.nan
-    if axis.low > 0 and axis.high > 50 * axis.low:
+    if axis.low > 0 and axis.high > settings.wide_ratio * axis.low and settings.logs_wide_ratios:
         return 0.0
-    return axis.low - (above / 4 or 1) if width == math.inf or 0 < above < width / 10 else math.nan
+    width = axis.high - axis.low
+    height = axis.start - axis.low
+    if width == math.inf or (0 < height < settings.near_bound * width and settings.logs_near_bound):
+        return axis.low - (settings.origin_below_bound * height or 1)
+    return math.nan
 
 
 class Coordinates:
-    """Those of some of a point's axes; the others stay as in `base`. A range with bounds is about 1 wide."""
+    """Coordinates for the free axes of a point. Its other axes stay as in `base`."""
 
-    def __init__(self, search: Search, base: Point, free: Sequence[int]) -> None:
-        self.search, self._base, self.free = search, np.array(base), list(free)
-        axes = [search.space.axes[k] for k in free]
-        self._low, self._high = np.array([(axis.low, axis.high) for axis in axes], float).T
-        self._is_log, self._is_open = ~np.isnan(origins := np.array(list(map(_origin, axes)))), np.isinf(self._low)
-        starts, self._is_whole = np.array([axis.start for axis in axes]), np.array([axis.is_whole for axis in axes])
-        self._origins, self._units = np.where(self._is_open, starts, np.nan_to_num(origins)), np.abs(starts).clip(1)
-        self._scales = np.where(self._is_log | self._is_open, _LOG_SCALE, np.maximum(self._high - self._low, 1e-12))
-        self.lower, self.upper = self._of_numbers(self._low), self._of_numbers(self._high)
+    def __init__(
+        self, search: Search, base: Point, free: Sequence[int], settings: ScalingSettings = ScalingSettings()
+    ) -> None:
+        self._search = search
+        self._base = np.array(base)
+        self._free = list(free)
+        axes = [search.space.axes[place] for place in free]
+        self._low = np.array([axis.low for axis in axes], float)
+        self._high = np.array([axis.high for axis in axes], float)
+        self._is_whole = np.array([axis.is_whole for axis in axes])
 
-    def _of_numbers(self, numbers: Floats) -> Floats:
-        """With no least value, an axis is linear near the start and logarithmic far from it."""
-        gaps = numbers - self._origins
-        bent = [np.log(np.maximum(gaps, 1e-300)), np.arcsinh(gaps / self._units)]
-        return np.select([self._is_log, self._is_open], bent, numbers) / self._scales
+        starts = np.array([axis.start for axis in axes])
+        log_origins = np.array([_log_origin(axis, settings) for axis in axes])
+        self._is_log = ~np.isnan(log_origins)
+        self._is_open = np.isinf(self._low)
+        self._is_curved = self._is_log | self._is_open
+        self._origins = np.where(self._is_open, starts, np.nan_to_num(log_origins))
+        self._linear_reach = np.abs(starts).clip(1)
+        """How far from its start an open axis stays about linear."""
+        widths = np.maximum(self._high - self._low, _SMALLEST_WIDTH)
+        self._scales = np.where(self._is_curved, settings.log_unit, widths)
+
+        self.lower = self._place_of(self._low)
+        self.upper = self._place_of(self._high)
 
     def of(self, point: Point) -> Floats:
-        """The point's coordinates."""
-        return self._of_numbers(np.array(point)[self.free])
+        """The point's place."""
+        return self._place_of(np.array(point)[self._free])
 
-    def numbers(self, z: Floats) -> Floats:
-        """The values of the free axes, with nothing rounded."""
-        scaled = z * self._scales
-        bounded = scaled.clip(-_FURTHEST, _FURTHEST)
-        bent = np.where(self._is_log, np.exp(bounded), self._units * np.sinh(bounded)) + self._origins
-        return np.where(self._is_log | self._is_open, bent, scaled)
+    def point(self, place: Floats) -> Point:
+        """The nearest point to the place that is within the bounds, and whole where it must be."""
+        numbers = np.where(place <= self.lower + _AT_A_BOUND, self._low, self._numbers(place))
+        numbers = np.where(place >= self.upper - _AT_A_BOUND, self._high, numbers)
+        numbers = np.where(self._is_whole, numbers.round(), numbers)
+        return tuple(self._with_other_axes(numbers.clip(self._low, self._high)).tolist())
 
-    def stretch(self, z: Floats) -> Floats:
-        """The derivative of each value by its coordinate."""
-        gaps = self.numbers(z) - self._origins
-        return self._scales * np.select([self._is_log, self._is_open], [gaps, np.hypot(gaps, self._units)], 1)
-
-    def grain(self, z: Floats) -> Floats:
-        """The length of a unit of each whole number."""
-        return self._is_whole / self.stretch(z)
-
-    def _points(self, numbers: Floats) -> Floats:
-        points = np.tile(self._base, (*numbers.shape[:-1], 1))
-        points[..., self.free] = numbers
-        return points
-
-    def point(self, z: Floats) -> Point:
-        """The nearest point within the bounds."""
-        numbers = np.where(z <= self.lower + 1e-10, self._low, self.numbers(z))
-        numbers = np.where(z >= self.upper - 1e-10, self._high, numbers)
-        numbers = np.clip(np.where(self._is_whole, numbers.round(), numbers), self._low, self._high)
-        return tuple(self._points(numbers).tolist())
-
-    def fixed(self, goal: Goal, z: Floats) -> tuple[float, Floats]:
-        """The excess of a goal that needs no simulation, and its gradient."""
-        steps = np.where(z + _STEP > self.upper, -_STEP, _STEP)
-        values = self.search.fixed_excess(goal, self._points(self.numbers(np.vstack([z, z + np.diag(steps)]))))
-        values = np.nan_to_num(values, nan=1e30, posinf=1e30, neginf=-1e30)
-        return values[0], (values[1:] - values[0]) / steps
-
-    def allowed(self, z: Floats) -> Point:
-        """The nearest point that keeps the limits which need no simulation, if one is found."""
-        point, search = self.point(z), self.search
-        for inside in (1e-9, 0.0, 0.5, 1.0) if search.fixed_limits else ():
-            if search.allows(point):
+    def allowed_point(self, place: Floats) -> Point:
+        """The nearest point to the place that also keeps the limits which need no simulation, if one is found."""
+        point = self.point(place)
+        if not self._search.fixed_limits:
+            return point
+        for limit_share, unit_share in _PROJECTION_MARGINS:
+            if self._search.allows(point):
                 break
-
-            def distance(y: Floats, inside: float = inside) -> tuple[Floats, Floats]:
-                found: list[tuple[Any, Floats]] = [((y - z) @ (y - z) / 2, y - z)]
-                for goal in search.fixed_limits:
-                    value, slope = self.fixed(goal, y)
-                    room = inside * (np.abs(slope) @ self.grain(y) if inside > 0.1 else goal.scale)
-                    found.append(((value + room) / goal.scale, slope / goal.scale))
-                return np.array([one[0] for one in found]), np.array([one[1] for one in found])
-
-            point = self.point(least_of(distance, z, self.lower, self.upper, tolerance=1e-13))
+            distance = partial(self._distance_and_limits, place, limit_share, unit_share)
+            point = self.point(minimize_smooth(distance, place, self.lower, self.upper, _PROJECTION_TOLERANCE))
         return point
 
+    def stretch(self, place: Floats) -> Floats:
+        """The derivative of each number by its coordinate."""
+        gaps = self._numbers(place) - self._origins
+        slopes = np.where(self._is_open, np.hypot(gaps, self._linear_reach), 1)
+        return self._scales * np.where(self._is_log, gaps, slopes)
 
-def least_of(function: Smooth, start: Floats, lower: Floats, upper: Floats, tolerance: float = 1e-9) -> Floats:
-    """Where sequential quadratic programming ends."""
-    known: dict[bytes, tuple[Floats, Floats]] = {}
+    def unit_lengths(self, place: Floats) -> Floats:
+        """The length of one unit of each whole number, in coordinates; zero along a continuous axis."""
+        return self._is_whole / self.stretch(place)
 
-    def at(z: Floats) -> tuple[Floats, Floats]:
-        if (key := (z := np.clip(z, lower, upper)).tobytes()) not in known:
-            known[key] = function(z)
-        return known[key]
+    def fixed_excess(self, goal: Goal, place: Floats) -> tuple[float, Floats]:
+        """The excess of a goal that needs no simulation, and its gradient."""
+        steps = np.where(place + _DIFFERENCE_STEP > self.upper, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
+        places = np.vstack([place, place + np.diag(steps)])
+        values = self._search.fixed_excess(goal, self._with_other_axes(self._numbers(places)))
+        if not np.isfinite(values).all():
+            values = np.nan_to_num(values, nan=_HUGE, posinf=_HUGE, neginf=-_HUGE)
+        return values[0], (values[1:] - values[0]) / steps
 
-    start = np.clip(start, lower, upper)
-    limits = {"type": "ineq", "fun": lambda z: -at(z)[0][1:], "jac": lambda z: -at(z)[1][1:]}
-    with warnings.catch_warnings(action="ignore"):
-        found = minimize(
-            lambda z: at(z)[0][0],
-            start,
-            jac=lambda z: at(z)[1][0].copy(),
-            method="SLSQP",
-            bounds=list(zip(lower, upper, strict=True)),
-            constraints=[limits] if at(start)[0].size > 1 else [],
-            options={"ftol": tolerance, "maxiter": 60},
-        )
-    return np.clip(found.x, lower, upper) if np.isfinite(found.x).all() else start
+    def _place_of(self, numbers: Floats) -> Floats:
+        gaps = numbers - self._origins
+        unscaled = np.where(self._is_open, np.arcsinh(gaps / self._linear_reach), numbers)
+        unscaled = np.where(self._is_log, np.log(np.maximum(gaps, _SMALLEST_GAP)), unscaled)
+        return unscaled / self._scales
+
+    def _numbers(self, places: Floats) -> Floats:
+        """The numbers of the free axes, with nothing rounded."""
+        unscaled = places * self._scales
+        if not self._is_curved.any():
+            return unscaled
+        exponents = unscaled.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        gaps = np.where(self._is_log, np.exp(exponents), self._linear_reach * np.sinh(exponents))
+        return np.where(self._is_curved, gaps + self._origins, unscaled)
+
+    def _with_other_axes(self, numbers: Floats) -> Floats:
+        points = np.empty((*numbers.shape[:-1], self._base.size))
+        points[...] = self._base
+        points[..., self._free] = numbers
+        return points
+
+    def _distance_and_limits(
+        self, target: Floats, limit_share: float, unit_share: float, place: Floats
+    ) -> SmoothValues:
+        """Half the squared distance to the target, and the fixed limits with their margins."""
+        offset = place - target
+        values = [float(offset @ offset) / 2]
+        gradients = [offset]
+        for goal in self._search.fixed_limits:
+            excess, gradient = self.fixed_excess(goal, place)
+            margin = limit_share * goal.scale
+            if unit_share:
+                margin += unit_share * float(np.abs(gradient) @ self.unit_lengths(place))
+            values.append((excess + margin) / goal.scale)
+            gradients.append(gradient / goal.scale)
+        return SmoothValues(np.array(values), np.array(gradients))

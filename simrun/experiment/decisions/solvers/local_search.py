@@ -1,140 +1,247 @@
-"""Whole numbers, and totals to share: steps to the best neighbour, on ever larger samples, with restarts."""
+"""Whole numbers, options and totals to share: steps to the best neighbour, on ever larger samples.
 
-from dataclasses import replace
+All points are read on the same stages of samples, so at each stage the problem is a deterministic one, whose solution
+is the start for the next. That is the frame of R-SPLINE (Wang, Pasupathy and Schmeiser 2013), without its line search.
+"""
 
-import numpy as np
+from dataclasses import dataclass
 
 from simrun.experiment.decisions.doubling import DoublingSamples
 from simrun.experiment.decisions.elimination import ClearLosers
-from simrun.experiment.decisions.points import PointEvaluator, Readings
-from simrun.experiment.decisions.solvers.moves import Move, moved, moves_from, repaired, scattered, strides
+from simrun.experiment.decisions.points import Readings
+from simrun.experiment.decisions.solvers.moves import Move, moved, step_lengths
+from simrun.experiment.decisions.solvers.problem import SearchProblem
+from simrun.experiment.decisions.solvers.screening import screen
+from simrun.experiment.decisions.solvers.solver import Proposal, Solver
+from simrun.experiment.decisions.solvers.starts import random_point_near, repaired
 from simrun.spec.decisions import Point
 
-_FEW_MOVES, _MOST_MOVES_TRIED = 24, 400
-_SCREENED_BELOW, _KEPT_AT_THE_TOP = 3, 3
-_FINEST, _MOST_RESTARTS, _RESTARTS_SHARE = 1 / 64, 12, 0.12
-_MOST_RUNGS = 40
+
+@dataclass(frozen=True)
+class LocalSearchSettings:
+    """The settings of the local search. A stride is the share of each axis's range that one step covers."""
+
+    budget_share: float = 0.8
+    """The final race has the rest, since neighbours often differ by little."""
+    points_per_axis: int = 30
+    """About how many points the first descent reads for each axis. The first sample is sized for that."""
+    caution: float = 1.0
+    """The standard errors by which a point should keep the noisy limits, to be stepped to."""
+    most_stages: int = 40
+    """Only a backstop: each stage doubles the sample."""
+    stops_early: bool = True
+    clear_stages_to_stop: int = 2
+    """The search ends when the same point has clearly beaten its neighbours at so many stages in a row."""
+    skips_cheap_stages: bool = True
+    cheap_stage_share: float = 1 / 30
+    """After a stage that took less than this share of the budget, the sample grows fourfold."""
+
+    takes_long_strides: bool = True
+    first_stride: float = 0.25
+    """A descent from a new start begins with long steps, and halves them whenever it is stuck."""
+    later_stride: float = 1 / 16
+    """On a larger sample, the best point is likely to be near the last."""
+    finest_stride: float = 1 / 64
+    """Where a continuous axis ends its halving. A trust region does the rest."""
+
+    restarts: bool = True
+    restarts_share: float = 0.12
+    """The share of what is left that one stage's restarts may use, if its own descent cost less than that."""
+    restart_reaches: tuple[float, ...] = (0.25, 0.5, 1.0) * 4
+    """How far from the best point each restart may lie: near and far by turns."""
+
+    races_neighbours: bool = True
+    raced_stages: int = 3
+    """Neighbours are first read this many stages back, on an eighth of the sample, and halved at each stage."""
+    neighbours_at_last_stage: int = 3
+    """So many neighbours are read on the whole sample."""
+
+    screens_moves: bool = True
+    few_moves: int = 24
+    """No more moves than this are all raced: screening would read most of them anyway."""
+    fewest_promising: int = 8
+    """After screening, so many of the untried moves are raced, or one for each axis."""
+    looks_further: bool = True
+    further_share: float = 1 / 25
+    """If none of those is better, this share of what is left goes to the next in order."""
+    most_further: int = 400
+    """Bounds the time spent on ranking, however cheap the model."""
+
+    candidates_per_ranking: int = 3
+    """Each way of ranking the points that were read offers this many to the final race."""
+    well_read_share: float = 0.25
+    """A point that was read on less of the largest sample may look good only by luck."""
+    offers_hopeful: bool = True
+    """Whether to offer points that seem to break a noisy limit, but by less than a standard error."""
+    offers_cautious: bool = True
+    cautious_rankings: tuple[tuple[float, float], ...] = ((2, 0), (4, 2))
+    """Each a caution and a reserve, for points to fall back on if a limit is not confirmed."""
+
+
+def suits(problem: SearchProblem, settings: LocalSearchSettings) -> bool:
+    """Whether all the decisions are discrete."""
+    return not problem.smooth_axes
+
+
+def solve(problem: SearchProblem, settings: LocalSearchSettings) -> Proposal:
+    """Search from the problem's start."""
+    search = LocalSearch(problem, settings)
+    with problem.evaluator.allowance(settings.budget_share):
+        search.advance()
+    return Proposal(search.candidates(), is_cut_short=not search.has_reached_a_minimum)
+
+
+SOLVER = Solver("local search", suits, solve, LocalSearchSettings())
 
 
 class LocalSearch:
-    """All points are read on one ladder of samples, so that at each height the problem is a deterministic one."""
+    """The state of a local search."""
 
-    def __init__(self, evaluator: PointEvaluator, start: Point) -> None:
-        self._evaluator, self._ranking, self._space = evaluator, evaluator.ranking, evaluator.space
-        self._ladder = DoublingSamples(evaluator, 30 * len(start))
-        self._best, self._height, self._is_clear = start, 0, False
-        self.is_under_way = True
-        """Whether it has yet to reach a point that no neighbour beats."""
+    def __init__(self, problem: SearchProblem, settings: LocalSearchSettings) -> None:
+        self._problem = problem
+        self._settings = settings
+        self._evaluator = problem.evaluator
+        self._ranking = problem.evaluator.ranking
+        self._elimination = ClearLosers(self._ranking)
+        self.samples = DoublingSamples(problem.evaluator, settings.points_per_axis * len(problem.start))
+        self._stage = 0
+        self.best = problem.start
+        self.has_reached_a_minimum = False
+        """Whether the best point has ever been one that no neighbour beat."""
+        self._step_was_clear = False
+        """Whether the last step's race was decided beyond doubt, with nobody dropped for want of room."""
 
     def advance(self) -> None:
         """Go on until the allowance is spent, or the best point clearly beats its neighbours and the restarts."""
-        evaluator, whole, scale, unchanged = self._evaluator, self._evaluator.left, 0.25, 0
-        while self._height < _MOST_RUNGS and unchanged < 2:
-            before, left = self._best, evaluator.left
-            self._descend(self._best, scale, leads=True)
-            is_clear = self._is_clear
-            if left - evaluator.left < _RESTARTS_SHARE * evaluator.left:
-                with evaluator.allowance(_RESTARTS_SHARE):
+        evaluator = self._evaluator
+        settings = self._settings
+        cheap_cost = settings.cheap_stage_share * evaluator.left
+        stride = settings.first_stride
+        clear_stages = 0
+        while self._stage < settings.most_stages:
+            best_before = self.best
+            left_before = evaluator.left
+            self._descend(self.best, stride, moves_best=True)
+            was_clear = self._step_was_clear
+            descent_cost = left_before - evaluator.left
+            if descent_cost < settings.restarts_share * evaluator.left and settings.restarts:
+                with evaluator.allowance(settings.restarts_share):
                     self._restart()
-            unchanged = unchanged + 1 if is_clear and before == self._best else 0
-            self._height, scale = self._height + (2 if left - evaluator.left < whole / 30 else 1), 1 / 16
 
-    def _restart(self) -> None:
-        evaluator, every = self._evaluator, range(len(self._best))
-        for number in range(_MOST_RESTARTS):
-            start = scattered(evaluator.search, self._best, every, (0.25, 0.5, 1.0)[number % 3], evaluator.rng)
-            if evaluator.is_valid(start := repaired(evaluator.search, start)):
-                readings = self._ladder.read([self._best, self._descend(start, 0.25, leads=False)], self._height)
-                if readings and (better := self._ranking.ranked(readings, 1)[0]) != self._best:
-                    self._lead(better, readings)
-
-    def _lead(self, point: Point, readings: Readings) -> None:
-        self._best = point
-        self._evaluator.record_best(point, readings[point])
-
-    def _descend(self, point: Point, scale: float, leads: bool) -> Point:
-        while readings := self._step(point, moves_from(self._space, point, scale)):
-            point, before = self._ranking.ranked(readings, 1)[0], point
-            if leads:
-                self._lead(point, readings)
-                self.is_under_way &= point != before
-            if point == before:
-                steps = zip(self._space.axes, strides(self._space, point, scale), strict=True)
-                if all(step == 1 if axis.is_whole else scale <= _FINEST for axis, step in steps):
-                    break
-                scale /= 2
-        return point
-
-    def _step(self, point: Point, moves: list[Move]) -> Readings:
-        """The point and its best neighbours, at the present height."""
-        search, evaluator = self._evaluator.search, self._evaluator
-        near = {move: moved(point, move) for move in moves}
-        breaches = search.breach(list(near.values())) if near else np.empty(0)
-        near = {move: one for (move, one), breach in zip(near.items(), breaches, strict=True) if not breach}
-        low = max(self._height - _SCREENED_BELOW, 0)
-        if len(near) <= _FEW_MOVES:
-            return self._race(point, list(near.values()), low)
-        tried, others = self._screened(point, near, low)
-        width = max(len(point), 8)
-        readings = self._race(point, tried + others[:width], low)
-        affordable = evaluator.left / 25 / evaluator.costs.of(2 * self._ladder.size(low))
-        if readings and self._ranking.ranked(readings, 1)[0] == point:
-            was_clear, more = self._is_clear, others[width : width + int(min(affordable, _MOST_MOVES_TRIED))]
-            readings = self._race(point, more, low)
-            self._is_clear &= was_clear
-        return readings
-
-    def _screened(self, point: Point, near: dict[Move, Point], rung: int) -> tuple[list[Point], list[Point]]:
-        """Try a few moves of each axis, and order the rest as if the axes' effects added up."""
-        moves = list(near)
-        self._evaluator.rng.shuffle(moves)
-        sides = list(dict.fromkeys((k, change > 0) for move in near for k, change in move))
-        times, tried = dict.fromkeys(sides, 0), list[Move]()
-        for most in (1, 2):
-            for move in sorted(moves, key=len):
-                own = [times[k, change > 0] for k, change in move]
-                if move not in tried and min(own) < most and (max(own) < 2 * most or min(own) == 0):
-                    tried.append(move)
-                    times |= {(k, change > 0): times[k, change > 0] + 2 // len(move) for k, change in move}
-        readings = self._ladder.read([point, *(near[move] for move in tried)], rung)
-        rest = [move for move in moves if move not in tried]
-        known = [move for move in tried if near[move] in readings and np.isfinite(readings[near[move]].excess).all()]
-        if known and rest and (here := readings.get(point)):
-            places, design = {side: k for k, side in enumerate(sides)}, np.zeros((len(known + rest), len(sides)))
-            for row, move in zip(design, known + rest, strict=True):
-                row[[places[k, change > 0] for k, change in move]] = [abs(change) for _, change in move]
-            seen, gaps = design[: len(known)], np.array([readings[near[move]].excess - here.excess for move in known])
-            effects = np.linalg.solve(seen.T @ seen + 0.05 * np.eye(len(sides)), seen.T @ np.nan_to_num(gaps))
-            guesses = (replace(here, excess=here.excess + gap) for gap in design[len(known) :] @ effects)
-            rest = [move for _, move in sorted(zip((self._ranking.rank(one, 0) for one in guesses), rest, strict=True))]
-        return [near[move] for move in tried], [near[move] for move in rest]
-
-    def _race(self, point: Point, others: list[Point], low: int) -> Readings:
-        readings: Readings = {}
-        self._is_clear = True
-        for rung in range(low, self._height + 1):
-            if not (readings := self._ladder.read([point, *others], rung)):
-                break
-            alive, most = (
-                ClearLosers(self._ranking).survivors(readings),
-                _KEPT_AT_THE_TOP << max(self._height - rung - 1, 0),
-            )
-            self._is_clear &= (
-                ClearLosers(self._ranking).is_decided(readings, alive) if rung == self._height else len(alive) <= most
-            )
-            others = [one for one in alive if one != point][:most]
-        return readings
-
-    def readings(self) -> Readings:
-        """Every point that it read."""
-        return self._ladder.everything()
+            if was_clear and self.best == best_before:
+                clear_stages += 1
+            else:
+                clear_stages = 0
+            stage_cost = left_before - evaluator.left
+            self._stage += 2 if stage_cost < cheap_cost and settings.skips_cheap_stages else 1
+            stride = settings.later_stride
+            if clear_stages >= settings.clear_stages_to_stop and settings.stops_early:
+                return
 
     def candidates(self) -> list[Point]:
-        """Its best point, and the best of the others by several standards of caution."""
-        readings, points = self.readings(), [self._best]
-        largest = max((one.size for one in readings.values()), default=0)
-        well_read = {point: one for point, one in readings.items() if one.size >= largest / 4}
-        for caution, among in ((1, well_read), (-1, well_read), (2, readings), (4, readings)):
-            is_needed = among is well_read or self._evaluator.search.has_noisy_limits
-            points += self._ranking.ranked(among, caution, max(caution - 2, 0))[: 3 * is_needed]
+        """The best point, and the best of the others by several standards of caution."""
+        settings = self._settings
+        count = settings.candidates_per_ranking
+        readings = self.samples.everything()
+        largest = max((reading.size for reading in readings.values()), default=0)
+        well_read = {
+            point: reading for point, reading in readings.items() if reading.size >= settings.well_read_share * largest
+        }
+        points = [self.best, *self._ranking.ranked(well_read, settings.caution)[:count]]
+        if self._evaluator.search.has_noisy_limits:
+            if settings.offers_hopeful:
+                points += self._ranking.ranked(well_read, -settings.caution)[:count]
+            if settings.offers_cautious:
+                for caution, reserve in settings.cautious_rankings:
+                    points += self._ranking.ranked(readings, caution, reserve)[:count]
         return list(dict.fromkeys(points))
+
+    def _restart(self) -> None:
+        """Descend from points at random, and take any end that beats the best point."""
+        problem = self._problem
+        for reach in self._settings.restart_reaches:
+            start = repaired(problem, random_point_near(problem, self.best, problem.all_axes, reach))
+            if not self._evaluator.is_valid(start):
+                continue
+            end = self._descend(start, self._settings.first_stride, moves_best=False)
+            readings = self.samples.read([self.best, end], self._stage)
+            if readings and self._leader(readings) != self.best:
+                self._take_leader(readings)
+
+    def _leader(self, readings: Readings) -> Point:
+        return self._ranking.ranked(readings, self._settings.caution)[0]
+
+    def _take_leader(self, readings: Readings) -> None:
+        self.best = self._leader(readings)
+        self._evaluator.record_best(self.best, readings[self.best])
+
+    def _descend(self, point: Point, stride: float, moves_best: bool) -> Point:
+        """Step downhill to a point that no neighbour beats. With `moves_best`, each step is the search's best point."""
+        if not self._settings.takes_long_strides:
+            stride = 0.0
+        while True:
+            readings = self._step(point, self._allowed_moves(point, stride))
+            if not readings:
+                return point
+            leader = self._leader(readings)
+            if moves_best:
+                self._take_leader(readings)
+                self.has_reached_a_minimum |= leader == point
+            if leader != point:
+                point = leader
+            elif self._is_finest(point, stride):
+                return point
+            else:
+                stride /= 2
+
+    def _is_finest(self, point: Point, stride: float) -> bool:
+        space = self._problem.space
+        for axis, length in zip(space.axes, step_lengths(space, point, stride), strict=True):
+            can_be_halved = length > 1 if axis.is_whole else stride > self._settings.finest_stride
+            if can_be_halved:
+                return False
+        return True
+
+    def _allowed_moves(self, point: Point, stride: float) -> list[Move]:
+        moves = list(dict.fromkeys(self._problem.moves_from(point, stride)))
+        if not moves:
+            return []
+        breaches = self._evaluator.search.breach([moved(point, move) for move in moves])
+        return [move for move, breach in zip(moves, breaches, strict=True) if not breach]
+
+    def _step(self, point: Point, moves: list[Move]) -> Readings:
+        """Read the point and its best neighbours at the present stage."""
+        evaluator = self._evaluator
+        settings = self._settings
+        first_stage = max(self._stage - settings.raced_stages, 0) if settings.races_neighbours else self._stage
+        if len(moves) <= settings.few_moves or not settings.screens_moves:
+            return self._race(point, [moved(point, move) for move in moves], first_stage)
+
+        screened = screen(evaluator, self.samples, first_stage, point, moves)
+        promising = max(len(point), settings.fewest_promising)
+        readings = self._race(point, screened.tried + screened.others[:promising], first_stage)
+        if readings and self._leader(readings) == point and settings.looks_further:
+            # A stage and all those before it are twice the stage's own size.
+            cost_each = evaluator.costs.of(2 * self.samples.size(first_stage))
+            count = int(min(settings.further_share * evaluator.left / cost_each, settings.most_further))
+            was_clear = self._step_was_clear
+            readings = self._race(point, screened.others[promising : promising + count], first_stage)
+            self._step_was_clear &= was_clear
+        return readings
+
+    def _race(self, point: Point, neighbours: list[Point], first_stage: int) -> Readings:
+        """Read the point and its neighbours up to the present stage, keeping at most half of those at each."""
+        readings: Readings = {}
+        self._step_was_clear = True
+        for stage in range(first_stage, self._stage + 1):
+            readings = self.samples.read([point, *neighbours], stage)
+            if not readings:
+                break
+            survivors = self._elimination.survivors(readings)
+            if stage == self._stage:
+                self._step_was_clear &= self._elimination.is_decided(readings, survivors)
+                break
+            room = self._settings.neighbours_at_last_stage * 2 ** (self._stage - stage - 1)
+            self._step_was_clear &= len(survivors) <= room
+            neighbours = [survivor for survivor in survivors if survivor != point][:room]
+        return readings

@@ -1,113 +1,125 @@
-"""The points of a space: all of them, those next to one, and some at random."""
+"""The moves that lead from a point to its neighbours."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import combinations, islice, permutations, product
+from dataclasses import dataclass
+from itertools import combinations, permutations
+from typing import NamedTuple
 
-import numpy as np
+from simrun.spec.decisions import Point, Space
 
-from simrun.experiment.decisions.solvers.coordinates import Coordinates
-from simrun.spec.decisions import Axis, Point, Space
-from simrun.spec.goals import Search
-
-Move = tuple[tuple[int, float], ...]
-"""The places of some axes, each with its change."""
-_MOST_PAIRED = 60
+_NARROWEST_OPEN_RANGE = 4
+"""An open range counts as twice as wide as its number is large, but at least this wide, so that zero can be left."""
 
 
-def all_points(space: Space, base: Point, free: Sequence[int], most: int) -> list[Point] | None:
-    """Every point that differs from `base` only in these axes; None if there are more than `most`."""
-    axes = space.axes
-    if any(not axes[k].is_whole or axes[k].high - axes[k].low > most for k in free if axes[k].entry is None):
-        return None
-    groups = [[k] for k in free if axes[k].entry is None] + [space.members(name) for name in space.totals]
-    choices = [list(islice(_values([axes[k] for k in group], space.totals), most + 1)) for group in groups]
-    if math.prod(map(len, choices)) > most:
-        return None
-    places = [k for group in groups for k in group]
-    changes = (dict(zip(places, sum(choice, ()), strict=True)) for choice in product(*choices))
-    return [tuple(float(change.get(k, number)) for k, number in enumerate(base)) for change in changes]
+class AxisChange(NamedTuple):
+    """An amount to add to one of a point's numbers."""
+
+    place: int
+    amount: float
 
 
-def _values(axes: list[Axis], totals: dict[str, int]) -> Iterator[tuple[int, ...]]:
-    low, high = int(axes[0].low), int(axes[0].high)
-    if axes[0].entry is None:
-        return ((number,) for number in range(low, high + 1))
-    return _shares(totals[axes[0].decision], len(axes), low, high)
+Move = tuple[AxisChange, ...]
 
 
-def _shares(total: int, entries: int, low: int, high: int) -> Iterator[tuple[int, ...]]:
-    if not entries:
-        yield ()
-        return
-    for first in range(max(low, total - high * (entries - 1)), min(high, total - low * (entries - 1)) + 1):
-        yield from ((first, *rest) for rest in _shares(total - first, entries - 1, low, high))
+@dataclass(frozen=True)
+class MoveSettings:
+    """Which moves along two axes at once are offered. Their number grows as the square of the number of axes."""
+
+    trades: bool = True
+    """Whether one axis may rise while another falls, as it must to follow a limit."""
+    most_paired: int = 120
+    """Only this many changes of one axis are combined into pairs."""
+    moves_together: bool = True
+    """Whether two of a few axes may rise together, or fall together."""
+    trades_two_for_one: bool = True
+    """Whether, among a few axes, one dear unit may be traded for two cheap ones."""
+    few_changes: int = 12
+    """Up to this many changes of one axis are a few: those of six axes."""
 
 
 def moved(point: Point, move: Move) -> Point:
     """The point after the move."""
-    changes = dict(move)
-    return tuple(number + changes.get(k, 0) for k, number in enumerate(point))
-
-
-def strides(space: Space, point: Point, scale: float) -> list[float]:
-    """The step along each axis: this share of its size, and for a whole number at least one."""
-    found = []
-    for axis, number in zip(space.axes, point, strict=True):
-        width = axis.high - axis.low
-        if axis.entry is not None:
-            width = min(width, 2 * space.totals[axis.decision] / len(space.members(axis.decision)))
-        step = scale * (max(2 * abs(number), 4) if width == math.inf else width)
-        found.append(float(max(round(step), 1)) if axis.is_whole else step)
-    return found
-
-
-def moves_from(space: Space, point: Point, scale: float = 0.0) -> list[Move]:
-    """A step along one axis, along two at once, or from one share of a total to another; within the bounds."""
-    axes, steps = space.axes, strides(space, point, scale)
-    singles: list[tuple[int, float]] = []
-    for k, axis in enumerate(axes):
-        if axis.is_unordered:
-            singles += [(k, option - point[k]) for option in range(len(axis.options)) if option != point[k]]
-        elif axis.entry is None:
-            ends = (min(max(point[k] + side * steps[k], axis.low), axis.high) for side in (-1, 1))
-            singles += [(k, end - point[k]) for end in ends if end != point[k]]
-    moves: list[Move] = [(one,) for one in singles]
-    pairs = [(a, b) for a, b in combinations(singles[: 2 * _MOST_PAIRED], 2) if a[0] != b[0]]
-    moves += [(a, b) for a, b in pairs if a[1] * b[1] < 0 or len(singles) <= 12]
-    if len(singles) <= 12:  # One dear unit may be worth two cheap ones.
-        moves += [((a[0], i * a[1]), (b[0], (3 - i) * b[1])) for a, b in pairs if a[1] * b[1] < 0 for i in (1, 2)]
-    for name in space.totals:
-        for giver, taker in permutations(space.members(name), 2):
-            if step := min(steps[giver], point[giver] - axes[giver].low, axes[taker].high - point[taker]):
-                moves.append(((giver, -step), (taker, step)))
-    return [move for move in moves if all(axes[k].low <= point[k] + change <= axes[k].high for k, change in move)]
-
-
-def scattered(search: Search, point: Point, free: Sequence[int], reach: float, rng: np.random.Generator) -> Point:
-    """A point at random, up to this share of each range away."""
-    space, numbers = search.space, list(point)
-    if plain := [k for k in free if space.axes[k].entry is None]:
-        axes = Coordinates(search, point, plain)
-        reaches = np.maximum(reach, axes.grain(centre := axes.of(point)))
-        lower, upper = np.maximum(centre - reaches, axes.lower), np.minimum(centre + reaches, axes.upper)
-        numbers = list(axes.allowed(rng.uniform(lower - axes.grain(lower) / 2, upper + axes.grain(upper) / 2)))
-    for name, total in space.totals.items():
-        members = [k for k in space.members(name) if k in free]
-        step = max(total // (8 * len(members) or 1), 1)
-        for _ in range(math.ceil(min(reach, 1) * total / step) if len(members) > 1 else 0):
-            giver, taker = rng.choice(members, 2, replace=False)
-            amount = min(step, numbers[giver] - space.axes[giver].low, space.axes[taker].high - numbers[taker])
-            numbers[giver], numbers[taker] = numbers[giver] - amount, numbers[taker] + amount
+    numbers = list(point)
+    for place, amount in move:
+        numbers[place] += amount
     return tuple(numbers)
 
 
-def repaired(search: Search, point: Point) -> Point:
-    """A point near this one that keeps the limits which need no simulation, if steps downhill find one."""
-    for scale in (0.25, 0.05, 0.01, 0.0):
-        while breach := search.breach(point)[0]:
-            near = [moved(point, move) for move in moves_from(search.space, point, scale)]
-            if not near or not (breaches := search.breach(near)).min() < breach * (1 - 1e-3):
-                break
-            point = near[breaches.argmin()]
-    return point
+def step_lengths(space: Space, point: Point, stride: float) -> list[float]:
+    """The step along each axis: the share `stride` of its range, and for a whole number at least one."""
+    lengths = []
+    for axis, number in zip(space.axes, point, strict=True):
+        width = axis.high - axis.low
+        if axis.entry is not None:
+            equal_share = space.totals[axis.decision] / len(space.members(axis.decision))
+            width = min(width, 2 * equal_share)
+        if width == math.inf:
+            width = max(2 * abs(number), _NARROWEST_OPEN_RANGE)
+        length = stride * width
+        lengths.append(float(max(round(length), 1)) if axis.is_whole else length)
+    return lengths
+
+
+def moves_from(space: Space, point: Point, stride: float, settings: MoveSettings) -> list[Move]:
+    """The steps within the bounds: along one axis, along two at once, or from one share of a total to another."""
+    lengths = step_lengths(space, point, stride)
+    changes = _single_changes(space, point, lengths)
+    moves: list[Move] = [(change,) for change in changes]
+    moves += _paired(changes, settings)
+    moves += _transfers(space, point, lengths)
+    return [move for move in moves if _keeps_bounds(space, point, move)]
+
+
+def _single_changes(space: Space, point: Point, lengths: list[float]) -> list[AxisChange]:
+    changes = []
+    for place, axis in enumerate(space.axes):
+        if axis.entry is not None:
+            continue
+        number = point[place]
+        if axis.is_unordered:
+            ends = [float(option) for option in range(len(axis.options))]
+        else:
+            ends = [max(number - lengths[place], axis.low), min(number + lengths[place], axis.high)]
+        changes += [AxisChange(place, end - number) for end in ends if end != number]
+    return changes
+
+
+def _paired(changes: list[AxisChange], settings: MoveSettings) -> list[Move]:
+    are_few = len(changes) <= settings.few_changes
+    even: list[Move] = []
+    uneven: list[Move] = []
+    for first, second in combinations(changes[: settings.most_paired], 2):
+        if first.place == second.place:
+            continue
+        if first.amount * second.amount > 0:
+            if are_few and settings.moves_together:
+                even.append((first, second))
+            continue
+        if settings.trades:
+            even.append((first, second))
+        if are_few and settings.trades_two_for_one:
+            uneven += [(first, _doubled(second)), (_doubled(first), second)]
+    return even + uneven
+
+
+def _doubled(change: AxisChange) -> AxisChange:
+    return AxisChange(change.place, 2 * change.amount)
+
+
+def _transfers(space: Space, point: Point, lengths: list[float]) -> list[Move]:
+    moves: list[Move] = []
+    for name in space.totals:
+        for giver, taker in permutations(space.members(name), 2):
+            amount = min(lengths[giver], most_transferable(space, point, giver, taker))
+            if amount:
+                moves.append((AxisChange(giver, -amount), AxisChange(taker, amount)))
+    return moves
+
+
+def most_transferable(space: Space, point: Point, giver: int, taker: int) -> float:
+    """The most that one share of a total can give to another, within their bounds."""
+    return min(point[giver] - space.axes[giver].low, space.axes[taker].high - point[taker])
+
+
+def _keeps_bounds(space: Space, point: Point, move: Move) -> bool:
+    return all(space.axes[place].low <= point[place] + amount <= space.axes[place].high for place, amount in move)

@@ -1,11 +1,12 @@
 """Smooth decisions with path derivatives: SciPy solves the problem on one sample, and then on larger ones.
 
 This is retrospective approximation (Chen and Schmeiser 2001). On common random numbers the problem is a deterministic
-one, and each solution is a good start for the next.
+one, and each stage's solution is a good start for the next.
 """
 
-from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,133 +16,303 @@ from scipy.optimize import nnls
 from simrun.core.arrays import Floats
 from simrun.experiment.decisions.elimination import NEGLIGIBLE
 from simrun.experiment.decisions.evaluator import BudgetSpent, SharedSample
-from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.readings import Reading
-from simrun.experiment.decisions.solvers.coordinates import Coordinates, least_of
-from simrun.experiment.decisions.solvers.trust_region import MARGINS
+from simrun.experiment.decisions.solvers.coordinates import Coordinates
+from simrun.experiment.decisions.solvers.problem import SearchProblem
+from simrun.experiment.decisions.solvers.solver import Proposal, Solver
+from simrun.experiment.decisions.solvers.sqp import SmoothValues, minimize_smooth
 from simrun.spec.decisions import Point
 
-_REACH, _FIRST_STEP, _MOST_STAGES = 1.0, 0.3, 30
+_STAGE_TOLERANCE = 1e-12
+"""So tight that a stage is ended by the rules here, and not by SciPy."""
+_MARGIN_TOLERANCE = 1e-14
+_UNUSABLE = 1e6
+"""The scaled value of every goal at a point that cannot be run. It makes SLSQP step back."""
+_SMALLEST_SCALE = 1e-300
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class SampleProblemSettings:
+    """The settings of retrospective approximation. A visit is one reading of a point, with its derivatives."""
+
+    uses_derivatives: bool = True
+    fewest_visits: int = 30
+    fewest_samples_a_visit: int = 4
+    """The budget must pay for that many visits, and one more for each axis, of this many smallest samples."""
+    visits_a_stage: int = 10
+    visits_per_axis: float = 0.5
+    """A stage has so many more visits for each axis, as SLSQP learns the curvature one direction at a time."""
+    doubles_first_stage: bool = True
+    """Whether the first stage, which has furthest to go and costs least, has twice as many."""
+    most_stages: int = 30
+    """Only a backstop, for an objective that falls without end."""
+
+    first_sample_divisor: int = 24
+    """The first sample is the largest affordable divided by this, which leaves room for two more stages."""
+    largest_first_sample: int = 32
+    """In smallest samples. The first stage only travels, so more would be wasted."""
+    sample_growth: int = 4
+    last_growth: int = 10
+    """The next stage is the last, and takes all that is left, if that makes its sample less than this much larger."""
+    least_growth: float = 1.3
+    """A sample that is larger by less than this would give much the same answer."""
+
+    reach: float = 1.0
+    """How far one stage may go, in coordinates. A small sample's solution may lie at infinity."""
+    holds_size_while_travelling: bool = True
+    edge: float = 0.9
+    """A stage that went this share of its reach was still travelling."""
+    first_step: float = 0.3
+    """The objective is scaled so that SLSQP's first step is this long."""
+    learns_curvature: bool = True
+    """Whether later stages scale it by the curvature that was seen, so that the first step is about Newton's."""
+    stops_when_slow: bool = True
+    slow_step: float = 0.02
+    """A stage ends after two steps that are each less than this share of its whole way."""
+    fewest_visits_to_slow: int = 4
+
+    breach_price: float = 3.0
+    """SLSQP nears a limit from outside. So a breach is priced, at this many times what its distance could gain."""
+    binding_distance: float = 0.05
+    """A limit that is nearer than this, in coordinates, is taken to bind."""
+
+    stops_early: bool = True
+    negligible_gain: float = NEGLIGIBLE / 20
+    fewest_samples_to_stop: int = 200
+    """The search ends when a stage of more than so many smallest samples gains less than that share."""
+
+    offers_margins: bool = True
+    offers_earlier_solution: bool = True
+
+
+def suits(problem: SearchProblem, settings: SampleProblemSettings) -> bool:
+    """Whether all the decisions are continuous, with path derivatives that the budget can pay for."""
+    if problem.discrete_axes or not problem.smooth_axes or not problem.simulations_for_slopes:
+        return False
+    evaluator = problem.evaluator
+    visits = settings.fewest_visits + len(problem.smooth_axes)
+    size = evaluator.costs.size_for(evaluator.left / visits, problem.simulations_for_slopes)
+    return size >= settings.fewest_samples_a_visit * evaluator.smallest_size and settings.uses_derivatives
+
+
+def solve(problem: SearchProblem, settings: SampleProblemSettings) -> Proposal | None:
+    """Solve on growing samples; None if the derivatives cannot be read at the start."""
+    approximation = _RetrospectiveApproximation(problem, settings)
+    with problem.evaluator.allowance(problem.smooth_share):
+        approximation.advance()
+    candidates = approximation.candidates()
+    return Proposal(candidates, has_favourite=True) if candidates else None
+
+
+SOLVER = Solver("path derivatives on growing samples", suits, solve, SampleProblemSettings())
 
 
 class _Visit(NamedTuple):
     place: Floats
     reading: Reading
-    slopes: Floats
+    gradients: Floats
+    """Of each goal, by the coordinates."""
 
 
-class _Enough(Exception):
+class _StageOver(Exception):
     """More steps would only fit this sample's noise."""
 
 
-class SampleProblem:
-    """`simulations` is how many each reading takes."""
+class _Stage:
+    """The deterministic problem that one sample makes, and SLSQP's visits to it."""
 
-    def __init__(self, evaluator: PointEvaluator, start: Point, free: Sequence[int], simulations: int) -> None:
-        self._evaluator, self._ranking, self._simulations = evaluator, evaluator.ranking, simulations
-        self._axes = Coordinates(evaluator.search, start, free)
-        self._paths = tuple(evaluator.space.axes[k].path for k in free)
-        self._centres, self._curvature, self._most_visits = [start], 0.0, 10 + len(free) // 2
-        self._visits: list[_Visit] = []
-        self._best: _Visit | None = None
+    def __init__(
+        self, problem: SearchProblem, coordinates: Coordinates, sample: SharedSample, settings: SampleProblemSettings
+    ) -> None:
+        self._problem = problem
+        self._coordinates = coordinates
+        self._sample = sample
+        self._settings = settings
+        self.visits: list[_Visit] = []
+        self.margins = np.empty(0)
+        """How far inside each limit to stay."""
+        self.scales = np.empty(0)
+        """What each goal is divided by. For a limit, that turns its excess into a distance."""
+        self._tries_left = 0
+
+    def solve(self, start: Floats, most_visits: int, curvature: float) -> None:
+        """Let SLSQP search from the start. `curvature` is the objective's, or zero if that is not known."""
+        lower = np.maximum(self._coordinates.lower, start - self._settings.reach)
+        upper = np.minimum(self._coordinates.upper, start + self._settings.reach)
+        self._tries_left = most_visits
+        with suppress(_StageOver, BudgetSpent):
+            minimize_smooth(partial(self._scaled_goals, curvature), start, lower, upper, _STAGE_TOLERANCE)
+
+    @property
+    def best(self) -> _Visit:
+        return min(self.visits, key=self.merit)
+
+    def merit(self, visit: _Visit) -> float:
+        """The objective, plus the price of breaking the limits."""
+        steepest = max(float(np.linalg.norm(other.gradients[0])) for other in self.visits)
+        prices = self._settings.breach_price * steepest / self.scales[1:]
+        breaches = (visit.reading.excess[1:] + self.margins).clip(0)
+        return visit.reading.excess[0] + prices @ breaches
+
+    def curvature(self) -> float | None:
+        """The Lagrangian's usual curvature along the later steps; None if no step showed any."""
+        weights = np.append(1, self._multipliers(self.best))
+        curvatures = []
+        for earlier, later in pairwise(self.visits):
+            step = later.place - earlier.place
+            slope_change = step @ (weights @ (later.gradients - earlier.gradients))
+            if slope_change > _ROUNDING * (step @ step):
+                curvatures.append(slope_change / (step @ step))
+        if not curvatures:
+            return None
+        return float(np.median(curvatures[len(curvatures) // 2 :]))
+
+    def _multipliers(self, visit: _Visit) -> Floats:
+        """What a unit of each limit costs in the objective; nothing for one that is far from binding."""
+        coordinates = self._coordinates
+        binds = visit.reading.excess[1:] + self.margins > -self._settings.binding_distance * self.scales[1:]
+        is_inside = (visit.place > coordinates.lower + _ROUNDING) & (visit.place < coordinates.upper - _ROUNDING)
+        if not (binds.any() and is_inside.any()):
+            return np.zeros(binds.size)
+        return nnls(visit.gradients[1:, is_inside].T * binds, -visit.gradients[0, is_inside])[0]
+
+    def _scaled_goals(self, curvature: float, place: Floats) -> SmoothValues:
+        if self._tries_left == 0 or (self._has_slowed(place) and self._settings.stops_when_slow):
+            raise _StageOver
+        self._tries_left -= 1
+        visit = self._visit(place)
+        if visit is None:
+            if not self.visits:
+                raise _StageOver
+            return SmoothValues(np.full(self.scales.size, _UNUSABLE), self.visits[-1].gradients)
+        if not self.visits:
+            self.margins = self._problem.evaluator.safety_margin(visit.reading)
+            self.scales = np.linalg.norm(visit.gradients, axis=1).clip(_SMALLEST_SCALE)
+            # SLSQP's first step is the scaled objective's gradient.
+            self.scales[0] = curvature or self.scales[0] / self._settings.first_step
+        self.visits.append(visit)
+        shifts = np.append(-self.visits[0].reading.excess[0], self.margins)
+        return SmoothValues((visit.reading.excess + shifts) / self.scales, visit.gradients / self.scales[:, None])
+
+    def _visit(self, place: Floats) -> _Visit | None:
+        """Read the place with its derivatives; None if it cannot be run, or some have no value."""
+        problem = self._problem
+        point = self._coordinates.point(place)
+        readings = problem.evaluator.read([point], self._sample, problem.smooth_paths, problem.simulations_for_slopes)
+        reading = readings.get(point)
+        if reading is None or reading.slopes is None:
+            return None
+        if not (np.isfinite(reading.excess).all() and np.isfinite(reading.slopes).all()):
+            return None
+        gradients = reading.slopes * self._coordinates.stretch(place)
+        for number, goal in enumerate(problem.evaluator.search.goals):
+            if goal.is_fixed:
+                gradients[number] = self._coordinates.fixed_excess(goal, place)[1]
+        return _Visit(place.copy(), reading, gradients)
+
+    def _has_slowed(self, place: Floats) -> bool:
+        if len(self.visits) < self._settings.fewest_visits_to_slow:
+            return False
+        slow = self._settings.slow_step * np.linalg.norm(place - self.visits[0].place)
+        last_places = [self.visits[-2].place, self.visits[-1].place, place]
+        return all(np.linalg.norm(later - earlier) < slow for earlier, later in pairwise(last_places))
+
+
+class _RetrospectiveApproximation:
+    """The sequence of stages."""
+
+    def __init__(self, problem: SearchProblem, settings: SampleProblemSettings) -> None:
+        self._problem = problem
+        self._settings = settings
+        self._evaluator = problem.evaluator
+        self._coordinates = problem.coordinates(problem.start, problem.smooth_axes)
+        self._visits_a_stage = settings.visits_a_stage + int(settings.visits_per_axis * len(problem.smooth_axes))
+        self._solutions = [problem.start]
+        self._last_stage: _Stage | None = None
+        self._curvature = 0.0
 
     def advance(self) -> None:
         """Go on until the allowance is spent, or a larger sample gains nothing."""
-        evaluator = self._evaluator
-
-        def affordable() -> int:
-            return evaluator.costs.size_for(evaluator.left / self._most_visits, self._simulations)
-
-        size = max(min(affordable() // 24, 32 * evaluator.smallest_size), evaluator.smallest_size)
-        for _ in range(_MOST_STAGES):
-            if not (best := self._solve(evaluator.sample(size))):
+        settings = self._settings
+        smallest = self._evaluator.smallest_size
+        size = self._affordable_size() // settings.first_sample_divisor
+        size = max(min(size, settings.largest_first_sample * smallest), smallest)
+        for _ in range(settings.most_stages):
+            stage = self._solve_on(size)
+            if stage is None:
                 return
-            first, most, reading = self._visits[0], affordable(), best.reading
-            gain = np.ptp([self._merit(one) for one in (first, best, self._visits[-1])])
-            is_settled = gain < NEGLIGIBLE / 20 * abs(reading.excess[0]) and size >= reading.trusted_size
-            if (is_settled and size > 200 * evaluator.smallest_size and not self._margins.any()) or most < 1.3 * size:
+            affordable = self._affordable_size()
+            if affordable < settings.least_growth * size or (self._has_converged(stage, size) and settings.stops_early):
                 return
-            if np.abs(best.place - first.place).max() < 0.9 * _REACH:
-                size = most if most < 10 * size else min(4 * size, most // 4)
-
-    def _solve(self, sample: SharedSample) -> _Visit | None:
-        start, self._visits = self._axes.of(self._centres[-1]), []
-        lower, upper = np.maximum(self._axes.lower, start - _REACH), np.minimum(self._axes.upper, start + _REACH)
-        self._tries = 0
-        with suppress(_Enough, BudgetSpent):
-            least_of(lambda place: self._scaled(place, sample), start, lower, upper, tolerance=1e-12)
-        if not self._visits:
-            return None
-        self._best = min(self._visits, key=self._merit)
-        point = self._axes.allowed(self._best.place)
-        self._centres.append(point if self._evaluator.is_valid(point) else self._centres[-1])
-        self._evaluator.record_best(self._centres[-1], self._best.reading)
-        weights = np.append(1, self._multipliers(self._best))
-        moves = [(b.place - a.place, weights @ (b.slopes - a.slopes)) for a, b in pairwise(self._visits)]
-        if bends := [step @ turn / (step @ step) for step, turn in moves if step @ turn > 1e-9 * (step @ step)]:
-            self._curvature = float(np.median(bends[len(bends) // 2 :]))
-        return self._best
-
-    def _multipliers(self, visit: _Visit) -> Floats:
-        """What a unit of each constraint costs in the objective; nothing for one that is far from binding."""
-        is_near = visit.reading.excess[1:] + self._margins > -0.05 * self._scales[1:]
-        is_free = (visit.place > self._axes.lower + 1e-9) & (visit.place < self._axes.upper - 1e-9)
-        if not (is_near.any() and is_free.any()):
-            return np.zeros(is_near.size)
-        return nnls(visit.slopes[1:, is_free].T * is_near, -visit.slopes[0, is_free])[0]
-
-    def _merit(self, visit: _Visit) -> float:
-        """SciPy comes at a constraint from outside, so a breach is priced, at more than it could gain."""
-        prices = 3 * max(float(np.linalg.norm(one.slopes[0])) for one in self._visits) / self._scales[1:]
-        return visit.reading.excess[0] + prices @ (visit.reading.excess[1:] + self._margins).clip(0)
-
-    def _scaled(self, place: Floats, sample: SharedSample) -> tuple[Floats, Floats]:
-        evaluator, goals, visits = self._evaluator, self._evaluator.search.goals, self._visits
-        self._tries += 1
-        if self._tries > self._most_visits * (2 if len(self._centres) == 1 else 1) or self._has_slowed(place):
-            raise _Enough
-        point = self._axes.point(place)
-        reading = evaluator.read([point], sample, self._paths, self._simulations).get(point)
-        if reading is None or reading.slopes is None or not np.isfinite([*reading.excess, *reading.slopes.flat]).all():
-            if not visits:
-                raise _Enough
-            return np.full(len(goals), 1e6), visits[-1].slopes
-        slopes = reading.slopes * self._axes.stretch(place)
-        for k in (k for k, goal in enumerate(goals) if goal.is_fixed):
-            slopes[k] = self._axes.fixed(goals[k], place)[1]
-        if not visits:
-            self._margins, self._scales = (
-                self._evaluator.safety_margin(reading),
-                np.linalg.norm(slopes, axis=1).clip(1e-300),
-            )
-            self._scales[0] = max(self._curvature, self._scales[0] / _FIRST_STEP * (not self._curvature), 1e-300)
-        visits.append(_Visit(place.copy(), reading, slopes))
-        shifts = np.append(-visits[0].reading.excess[0], self._margins)
-        return (reading.excess + shifts) / self._scales, slopes / self._scales[:, None]
-
-    def _has_slowed(self, place: Floats) -> bool:
-        if len(self._visits) < 4:
-            return False
-        places = [*(visit.place for visit in self._visits[-2:]), place]
-        way = np.linalg.norm(place - self._visits[0].place)
-        return all(np.linalg.norm(b - a) < 0.02 * way for a, b in pairwise(places))
-
-    @property
-    def has_moved(self) -> bool:
-        """False if the derivatives could not be read at the start."""
-        return self._best is not None
+            distance = np.abs(stage.best.place - stage.visits[0].place).max()
+            if distance >= settings.edge * settings.reach and settings.holds_size_while_travelling:
+                continue
+            if affordable < settings.last_growth * size:
+                size = affordable
+            else:
+                size = min(settings.sample_growth * size, affordable // settings.sample_growth)
 
     def candidates(self) -> list[Point]:
-        """Its best point, and then others that keep further inside the constraints, or that it passed through."""
-        if not (best := self._best) or not self._margins.any():
-            return self._centres[:-3:-1]
-        points = [self._centres[-1]]
-        for margin in MARGINS:
-
-            def moved(place: Floats, margin: float = margin) -> tuple[Floats, Floats]:
-                step, scales = place - best.place, self._scales[1:]
-                limits = (best.reading.excess[1:] + margin * self._margins + best.slopes[1:] @ step) / scales
-                return np.append(step @ step / 2, limits), np.vstack([step, best.slopes[1:] / scales[:, None]])
-
-            points.append(self._axes.allowed(least_of(moved, best.place, self._axes.lower, self._axes.upper, 1e-14)))
+        """The best point, and then others that keep further inside the limits; none if no stage was solved."""
+        stage = self._last_stage
+        if stage is None:
+            return []
+        points = [self._solutions[-1]]
+        if not stage.margins.any():
+            if self._settings.offers_earlier_solution:
+                points.append(self._solutions[-2])
+        elif self._settings.offers_margins:
+            points += [self._inside_by(stage, multiple) for multiple in self._problem.settings.margin_multiples]
         return list(dict.fromkeys(points))
+
+    def _affordable_size(self) -> int:
+        """The sample on which one more stage would take all that is left."""
+        each_visit = self._evaluator.left / self._visits_a_stage
+        return self._evaluator.costs.size_for(each_visit, self._problem.simulations_for_slopes)
+
+    def _solve_on(self, size: int) -> _Stage | None:
+        """Make a stage on a new sample; None if not even its start could be read."""
+        evaluator = self._evaluator
+        most_visits = self._visits_a_stage
+        if self._last_stage is None and self._settings.doubles_first_stage:
+            most_visits *= 2
+        stage = _Stage(self._problem, self._coordinates, evaluator.sample(size), self._settings)
+        stage.solve(self._coordinates.of(self._solutions[-1]), most_visits, self._curvature)
+        if not stage.visits:
+            return None
+        best = stage.best
+        point = self._coordinates.allowed_point(best.place)
+        self._solutions.append(point if evaluator.is_valid(point) else self._solutions[-1])
+        evaluator.record_best(self._solutions[-1], best.reading)
+        self._last_stage = stage
+        if self._settings.learns_curvature:
+            self._curvature = stage.curvature() or self._curvature
+        return stage
+
+    def _has_converged(self, stage: _Stage, size: int) -> bool:
+        best = stage.best
+        is_large = size > self._settings.fewest_samples_to_stop * self._evaluator.smallest_size
+        # Under a noisy limit, a larger sample still shows better where the limit lies.
+        if not is_large or size < best.reading.trusted_size or stage.margins.any():
+            return False
+        gain = np.ptp([stage.merit(visit) for visit in (stage.visits[0], best, stage.visits[-1])])
+        return gain < self._settings.negligible_gain * abs(best.reading.excess[0])
+
+    def _inside_by(self, stage: _Stage, margin_multiple: float) -> Point:
+        """The nearest point to the stage's best that keeps the limits, taken as linear, by so many margins."""
+        best = stage.best
+        scales = stage.scales[1:]
+        excess = best.reading.excess[1:] + margin_multiple * stage.margins
+
+        def distance_and_limits(place: Floats) -> SmoothValues:
+            step = place - best.place
+            limits = (excess + best.gradients[1:] @ step) / scales
+            gradients = np.vstack([step, best.gradients[1:] / scales[:, None]])
+            return SmoothValues(np.append(step @ step / 2, limits), gradients)
+
+        coordinates = self._coordinates
+        place = minimize_smooth(
+            distance_and_limits, best.place, coordinates.lower, coordinates.upper, _MARGIN_TOLERANCE
+        )
+        return coordinates.allowed_point(place)

@@ -1,175 +1,292 @@
-"""Continuous decisions with no derivatives: a surrogate's best point, within a box that follows it."""
+"""Continuous decisions with no derivatives: a surrogate's best point, within a box that follows it.
 
-from collections.abc import Sequence
-from functools import partial
+Each round reads some points in the box on a new sample, fits the goals, and moves the box. The samples grow while noise
+is what hides the best point. A Gaussian process within a trust region is as in TuRBO (Eriksson et al. 2019); here the
+step is to the best point of its mean.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.experiment.decisions.elimination import NEGLIGIBLE
-from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.readings import Reading
-from simrun.experiment.decisions.solvers.coordinates import Coordinates, least_of
-from simrun.experiment.decisions.solvers.surrogate import Batch, Surrogate
+from simrun.experiment.decisions.solvers.problem import SearchProblem
+from simrun.experiment.decisions.solvers.region_model import RegionModel, RegionModelSettings
+from simrun.experiment.decisions.solvers.region_radii import (
+    RadiusSettings,
+    RegionStep,
+    next_radii,
+    reached_edge,
+    smallest_radii,
+)
+from simrun.experiment.decisions.solvers.solver import Proposal, Solver
+from simrun.experiment.decisions.solvers.surrogate import ReadPlaces
+from simrun.experiment.decisions.solvers.survey import SurveySettings, surveyed_start
 from simrun.spec.decisions import Point
 
-MARGINS = (1.0, 1.6, 3.0, 6.0, 12.0)
-"""The multiples of the usual margin at which candidates are offered."""
-_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.25, 1e-4, 1.0
-_REMEMBERED_RADII, _MOST_REMEMBERED = 2.5, 160
-_DRAWS, _PENALTY, _GROWTH = 6, 300.0, 1.5
+
+@dataclass(frozen=True)
+class TrustRegionSettings:
+    """The settings of the trust region."""
+
+    survey: SurveySettings = field(default_factory=SurveySettings)
+    radii: RadiusSettings = field(default_factory=RadiusSettings)
+    model: RegionModelSettings = field(default_factory=RegionModelSettings)
+
+    most_rounds: int = 150
+    """Bounds the time spent on fitting, where there is too little noise for the samples to grow."""
+    planned_rounds: int = 20
+    first_rounds_share: float = 0.25
+    """The first sample is such that the planned rounds, with no growth, would take this share of the allowance."""
+    largest_first_sample: int = 16
+    """In smallest samples. The first rounds only travel, so more would be wasted."""
+    sample_growth: float = 1.5
+    grows_only_if_noisy: bool = True
+    hurries_short_runs: bool = True
+    short_run_growth: float = 2.0
+    """The samples' growth where no more than the planned rounds are allowed."""
+    doubles_if_missing: bool = True
+    """Whether the sample doubles when it gave some measure no value."""
+    smallest_last_sample: float = 0.25
+    """A round is not worth making if the allowance pays for less than this share of the sample."""
+
+    spreads_directions: bool = True
+    """Whether a round's directions are at right angles, or independent."""
+    design_distances: tuple[float, float] = (0.55, 0.95)
+    """The range of a point's usual offset, in radii. Far points show slopes best, and varied ones show curvature."""
+    shortens_invalid_steps: bool = True
+    shortened_steps: tuple[float, ...] = (0.5, 0.2)
+    """The shares of a step that are tried in turn, if the whole leads to a point that cannot be run."""
+
+    undoes_bad_steps: bool = True
+    clear_errors: float = 3.0
+    """A step is undone if it made the objective worse by so many standard errors, from a point that was safe."""
+    safe_reserve: float = 4.0
+    """A safe point keeps its limits by those errors, and by so many of the confirmation's."""
+    breach_errors: float = 2.0
+    breach_allowed: float = 0.2
+    """It is also undone if it added this share of a limit to the breach, beyond those errors on each side."""
+
+    stops_early: bool = True
+    fewest_rounds_to_stop: int = 9
+    negligible_gain: float = NEGLIGIBLE / 20
+    """The search ends if no likely step changes the objective by this share. Many such steps might add up."""
+    headway_errors: float = 4.0
+    headway_gain: float = 10 * NEGLIGIBLE
+    """A step makes headway if it gains so many standard errors, and this share of the objective."""
+
+    offers_margins: bool = True
+    radii_per_margin: float = 2.0
+    """A candidate with a wider margin may lie outside the region, by this many radii for each safety margin."""
+    offers_earlier_centres: bool = True
+
+
+def suits(problem: SearchProblem, settings: TrustRegionSettings) -> bool:
+    """Whether all the decisions are smooth."""
+    return bool(problem.smooth_axes) and not problem.discrete_axes
+
+
+def solve(problem: SearchProblem, settings: TrustRegionSettings) -> Proposal:
+    """Survey the ranges, and move a trust region from the best point found."""
+    region = TrustRegion(problem, surveyed_start(problem, settings.survey), settings)
+    with problem.evaluator.allowance(problem.smooth_share):
+        region.advance(settings.most_rounds, records_best=True)
+    return Proposal(region.candidates(), has_favourite=True, is_cut_short=region.is_making_headway)
+
+
+SOLVER = Solver("a trust region", suits, solve, TrustRegionSettings())
+
+
+def points_in_a_round(axes: int) -> int:
+    """How many points a round reads: two in each direction, the centre, and the centre before it."""
+    return 2 * _directions(axes) + 2
+
+
+def _directions(axes: int) -> int:
+    """Even one axis gets two, since a fit needs more than three points."""
+    return max(axes, 2)
 
 
 class TrustRegion:
-    """Each round reads a batch of points in the box on a new sample, fits the goals, and moves the box.
+    """The state of a trust region over a problem's smooth axes. The other axes stay as in its start."""
 
-    An axis's radius follows how unsure the best point is along it. The samples grow while noise is what hides it.
-    """
+    def __init__(self, problem: SearchProblem, start: Point, settings: TrustRegionSettings) -> None:
+        self._problem = problem
+        self._settings = settings
+        self._evaluator = problem.evaluator
+        self._coordinates = problem.coordinates(start, problem.smooth_axes)
+        self._centres = [start]
+        self._radii = np.full(len(problem.smooth_axes), settings.radii.first)
+        self._last_offsets = np.zeros(self._radii.size)
+        self._rounds: list[ReadPlaces] = []
+        self._model: RegionModel | None = None
+        self._sample_size = 0
+        self._has_converged = False
+        self.is_making_headway = False
+        """Whether the last round still made clear headway."""
 
-    def __init__(self, evaluator: PointEvaluator, start: Point, free: Sequence[int]) -> None:
-        self._evaluator, self._ranking, self._goals = evaluator, evaluator.ranking, evaluator.search.goals
-        self._axes, self._centres = Coordinates(evaluator.search, start, free), [start]
-        self._radii, self._last_step = np.full(len(free), _FIRST_RADIUS), np.zeros(len(free))
-        self._batches: list[Batch] = []
-        self._fits: dict[int, Surrogate] = {}
-        self._size, self._is_settled = 0, False
-        self.is_under_way = False
-        """Whether its last round still made clear headway."""
+    def advance(self, rounds: int, records_best: bool) -> None:
+        """Go on for so many rounds, or until the allowance is spent or the best point is settled."""
+        evaluator = self._evaluator
+        settings = self._settings
+        points = points_in_a_round(self._radii.size)
+        planned_readings = min(rounds, settings.planned_rounds) * points
+        first_size = evaluator.costs.size_for(settings.first_rounds_share * evaluator.left / planned_readings)
+        first_size = min(first_size, settings.largest_first_sample * evaluator.smallest_size)
+        self._sample_size = max(self._sample_size, first_size, evaluator.smallest_size)
+        growth = settings.sample_growth
+        if rounds <= settings.planned_rounds and settings.hurries_short_runs:
+            growth = settings.short_run_growth
 
-    @staticmethod
-    def batch_size(axes: int) -> int:
-        """The points read in a round."""
-        return 2 * max(axes, 2) + 2
-
-    def advance(self, rounds: int = 150, notes: bool = True) -> None:
-        """Go on until the allowance is spent, or the best point is settled."""
-        evaluator, points = self._evaluator, self.batch_size(self._radii.size)
-        first = min(
-            evaluator.costs.size_for(evaluator.left / (4 * min(rounds, 20) * points)), 16 * evaluator.smallest_size
-        )
-        self._size = max(self._size, first, evaluator.smallest_size)
-        growth = _GROWTH if rounds > 20 else 2
         for _ in range(rounds):
-            most = evaluator.costs.size_for(evaluator.left / points)
-            if self._is_settled or most < max(evaluator.smallest_size, self._size // 4):
+            affordable = evaluator.costs.size_for(evaluator.left / points)
+            worthwhile = max(evaluator.smallest_size, int(settings.smallest_last_sample * self._sample_size))
+            if self._has_converged or affordable < worthwhile:
                 return
-            reading = self._round(min(self._size, max(most // 2, evaluator.smallest_size)))
-            if reading and notes:
-                evaluator.record_best(self._centres[-2], reading)
-            if self._is_noisy:
-                self._size = max(min(int(growth * self._size + 0.5), most // 2), self._size)
-
-    @property
-    def _is_noisy(self) -> bool:
-        return any(fit.is_noisy for fit in self._fits.values())
-
-    def _design(self) -> list[Point]:
-        """The centre, the last one, and pairs of opposite points that lie mostly toward the box's sides."""
-        rng, centre, size = self._evaluator.rng, self._axes.of(self._centres[-1]), self._radii.size
-        pairs = max(size, 2)
-        offsets = np.linalg.qr(rng.standard_normal((pairs, pairs)))[0][:, :size]
-        offsets = np.clip(offsets * np.sqrt(pairs) * rng.uniform(0.55, 0.95, (pairs, 1)), -1, 1) * self._radii
-        points = self._centres[-2:]
-        for offset in (*offsets, *-offsets):
-            nearer = (self._axes.allowed(centre + share * offset) for share in (1, 0.5, 0.2))
-            points += [point] if (point := next(filter(self._evaluator.is_valid, nearer), None)) else []
-        return points
-
-    def _round(self, size: int) -> Reading | None:
-        """The reading of the centre that the round began with."""
-        evaluator, centre = self._evaluator, self._centres[-1]
-        found = evaluator.read(self._design(), evaluator.sample(size))
-        readings = {point: one for point, one in found.items() if np.isfinite(one.excess).all()}
-        if len(readings) < len(found):
-            self._size = 2 * size
-        if centre not in readings or len(readings) < 2:
-            self._centres.append(next(iter(self._ranking.ranked(readings, 0)), self._centres[-2:][0]))
-            self._radii /= 1 if len(readings) < len(found) else 2
-            return None
-        self._batches.append(Batch(np.array(list(map(self._axes.of, readings))), list(readings.values())))
-        if (before := readings.get(self._centres[-2:][0])) and self._was_a_mistake(readings[centre], before):
-            self._radii, self._last_step, centre = self._radii * 0.6, 0 * self._last_step, self._centres[-2]
-        self._fit(centre, readings[centre])
-        self._move(centre, readings[centre])
-        return readings[self._centres[-2]]
-
-    def _was_a_mistake(self, now: Reading, before: Reading) -> bool:
-        lead, error = now.lead_of(before)
-        is_worse = self._ranking.rank(now, -2)[0] > self._ranking.rank(before, 2)[0] + 0.2
-        return is_worse or (lead > 3 * error and self._ranking.rank(before, 3, 4)[0] == 0)
-
-    def _fit(self, centre: Point, reading: Reading) -> None:
-        self._origin, self._units = self._axes.of(centre), self._radii.copy()
-        self._margins = np.append(0, self._evaluator.safety_margin(reading))
-        batches: list[Batch] = []
-        for batch in reversed(self._batches):
-            places = (batch.places - self._origin) / self._units
-            near = np.flatnonzero((np.abs(places).max(axis=1) <= _REMEMBERED_RADII) | (not batches))
-            if near.size > 1 and sum(len(one.readings) for one in batches) < max(_MOST_REMEMBERED, 3 * len(places)):
-                batches.insert(0, Batch(places[near], [batch.readings[k] for k in near]))
-        count, rng = sum(len(batch.readings) + 1 for batch in batches), self._evaluator.rng
-        noisy = (k for k, goal in enumerate(self._goals) if not goal.is_fixed)
-        self._fits = {k: Surrogate(batches, k, rng.standard_normal((count, _DRAWS))) for k in noisy}
-
-    def _model(self, goal: int, draw: int, place: Floats) -> tuple[float, Floats]:
-        if goal in self._fits:
-            return self._fits[goal](place, draw)
-        value, slope = self._axes.fixed(self._goals[goal], self._origin + place * self._units)
-        return value, slope * self._units
-
-    def _best(self, draw: int = 0, margin: float = 1.0, reach: float = 1.0) -> tuple[Floats, bool]:
-        """The surrogate's best place in the box, and whether it keeps the constraints. If not, it breaks them least."""
-        size, places = self._units.size, range(len(self._goals))
-        here = [self._model(k, draw, np.zeros(size)) for k in places]
-        scales = np.array([self._fits[k].scale if k in self._fits else np.abs(here[k][1]).max() or 1 for k in places])
-        shifts = np.append(-here[0][0], margin * self._margins[1:])
-        gives = np.array([k in self._fits and k > 0 for k in places], float)
-
-        def elastic(weight: float, penalty: float, y: Floats) -> tuple[Floats, Floats]:
-            found = [self._model(k, draw, y[:-1]) for k in places]
-            values = (np.array([one[0] for one in found]) + shifts) / scales - gives * y[-1]
-            slopes = np.column_stack([np.array([one[1] for one in found]) / scales[:, None], -gives])
-            values[0], slopes[0] = weight * values[0] + penalty * y[-1], np.append(weight * slopes[0, :-1], penalty)
-            return values, slopes
-
-        lower, upper = ((edge - self._origin) / self._units for edge in (self._axes.lower, self._axes.upper))
-        box = np.append(lower.clip(-reach), 0), np.append(upper.clip(max=reach), np.inf if gives.any() else 0)
-        breach = (gives * (np.array([one[0] for one in here]) + shifts) / scales).max()
-        best = np.append(np.zeros(size), breach)
-        if breach > 0 and (best := least_of(partial(elastic, 0.0, 1.0), best, *box))[-1] > 1e-6:
-            return best[:-1], False
-        best = least_of(partial(elastic, 1.0, _PENALTY), best, *box)
-        return best[:-1], True
-
-    def _point(self, place: Floats) -> Point | None:
-        nearer = (self._axes.allowed(self._origin + share * place * self._units) for share in (1, 0.5, 0.2))
-        return next(filter(self._evaluator.is_valid, nearer), None)
-
-    def _move(self, centre: Point, reading: Reading) -> None:
-        step, holds = self._best()
-        others = np.array([self._best(draw)[0] for draw in range(1, _DRAWS + 1)])
-        unsure, at_side = np.sqrt(((others - step) ** 2).mean(axis=0)), np.abs(step) > 0.9
-        onward = np.sign(step * self._last_step)
-        factors = np.where(at_side, 1.15 + 0.45 * onward, np.clip(6 * unsure + np.abs(step), 0.55, 1.2))
-        is_lost = not holds and np.abs(step).max() < 0.05
-        floor = np.maximum(2 * self._axes.grain(self._origin), _LEAST_RADIUS)
-        self._radii = np.maximum(np.minimum(self._radii * (2 if is_lost else factors), _MOST_RADIUS), floor)
-        self._last_step, self._centres = step, [*self._centres[:-1], centre, self._point(step) or centre]
-        gain = max(abs(self._model(0, 0, one)[0] - self._model(0, 0, step)[0]) for one in (*others, 0 * step))
-        is_sure = len(self._batches) > 8 and gain <= NEGLIGIBLE / 20 * abs(reading.excess[0]) and not at_side.any()
-        is_sure &= not self._margins.any() and reading.size >= reading.trusted_size
-        is_tiny = (self._radii <= floor).all() and not self._is_noisy
-        # Noise alone can take it to the same side twice, but not with a gain that all the draws agree on.
-        fall = np.array([self._model(0, draw, 0 * step)[0] - self._model(0, draw, step)[0] for draw in range(_DRAWS)])
-        is_falling = fall.mean() > max(4 * fall.std(), 10 * NEGLIGIBLE * abs(reading.excess[0]))
-        self.is_under_way = bool(is_falling and not is_tiny and (onward > 0).any())
-        self._is_settled = bool((is_sure and holds) or (is_tiny and not at_side.any()))
+            # No round takes more than half of what is left, so that another can check its step.
+            largest = affordable // 2
+            self._make_round(min(self._sample_size, max(largest, evaluator.smallest_size)), records_best)
+            if (self._model and self._model.is_noisy) or not settings.grows_only_if_noisy:
+                grown = int(growth * self._sample_size + 0.5)
+                self._sample_size = max(min(grown, largest), self._sample_size)
 
     def candidates(self) -> list[Point]:
-        """Its best point, and then others that keep further inside the constraints, or that it passed through."""
-        points: list[Point | None] = [self._centres[-1]]
-        if self._fits and self._margins.any():
-            points += [self._point(self._best(margin=one, reach=2 * one)[0]) for one in MARGINS]
-        else:
+        """The best point, and then others that keep further inside the limits, or that the region passed through."""
+        points = [self._centres[-1]]
+        model = self._model
+        if model and model.margins.any():
+            for multiple in self._problem.settings.margin_multiples if self._settings.offers_margins else ():
+                reach = self._settings.radii_per_margin * multiple
+                point = self._point_after(model, model.best_step(margin_multiple=multiple, reach=reach).step)
+                if point:
+                    points.append(point)
+        elif self._settings.offers_earlier_centres:
             points += self._centres[-2::-3][:2]
-        return list(dict.fromkeys(filter(None, points)))
+        return list(dict.fromkeys(points))
+
+    @property
+    def _previous_centre(self) -> Point:
+        """The centre before the present one; or that itself, in the first round."""
+        return self._centres[-2:][0]
+
+    def _make_round(self, sample_size: int, records_best: bool) -> None:
+        evaluator = self._evaluator
+        settings = self._settings
+        centre = self._centres[-1]
+        all_readings = evaluator.read(self._design(), evaluator.sample(sample_size))
+        readings = {point: reading for point, reading in all_readings.items() if np.isfinite(reading.excess).all()}
+        lacks_values = len(readings) < len(all_readings)
+        if lacks_values and settings.doubles_if_missing:
+            self._sample_size = 2 * sample_size
+        if centre not in readings or len(readings) < 2:
+            ranked = evaluator.ranking.ranked(readings, caution=0)
+            self._centres.append(ranked[0] if ranked else self._previous_centre)
+            if not lacks_values:
+                self._radii = self._radii * settings.radii.shrinkage_without_readings
+            return
+
+        places = np.array([self._coordinates.of(point) for point in readings])
+        self._rounds.append(ReadPlaces(places, list(readings.values())))
+        before = readings.get(self._previous_centre)
+        if before and self._was_a_bad_step(before, readings[centre]) and settings.undoes_bad_steps:
+            centre = self._previous_centre
+            self._centres[-1] = centre
+            self._radii = self._radii * settings.radii.shrinkage_after_bad_step
+            self._last_offsets = np.zeros(self._radii.size)
+        self._fit_and_step(centre, readings[centre])
+        if records_best:
+            evaluator.record_best(centre, readings[centre])
+
+    def _design(self) -> list[Point]:
+        """The centre, the one before it, and pairs of opposite points that lie mostly toward the box's sides."""
+        rng = self._evaluator.rng
+        count = _directions(self._radii.size)
+        normals = rng.standard_normal((count, count))
+        directions = np.linalg.qr(normals)[0] if self._settings.spreads_directions else normals / np.sqrt(count)
+        distances = rng.uniform(*self._settings.design_distances, (count, 1))
+        # A unit vector's entries are about 1 / √count each.
+        offsets = directions[:, : self._radii.size] * np.sqrt(count) * distances
+        offsets = offsets.clip(-1, 1) * self._radii
+
+        centre = self._coordinates.of(self._centres[-1])
+        points = self._centres[-2:]
+        for offset in (*offsets, *-offsets):
+            point = self._valid_point(centre, offset)
+            if point:
+                points.append(point)
+        return points
+
+    def _valid_point(self, origin: Floats, offset: Floats, radii: Floats | float = 1.0) -> Point | None:
+        """The point at this offset from the origin, or one part of the way there that can be run."""
+        for share in (1, *self._settings.shortened_steps):
+            if share < 1 and not self._settings.shortens_invalid_steps:
+                break
+            point = self._coordinates.allowed_point(origin + share * offset * radii)
+            if self._evaluator.is_valid(point):
+                return point
+        return None
+
+    def _point_after(self, model: RegionModel, step: Floats) -> Point | None:
+        return self._valid_point(model.centre, step, model.radii)
+
+    def _was_a_bad_step(self, before: Reading, after: Reading) -> bool:
+        rank = self._evaluator.ranking.rank
+        settings = self._settings
+        least_breach_after = rank(after, caution=-settings.breach_errors).breach
+        most_breach_before = rank(before, caution=settings.breach_errors).breach
+        if least_breach_after > most_breach_before + settings.breach_allowed:
+            return True
+        loss = after.lead_of(before)
+        was_safe = rank(before, settings.clear_errors, settings.safe_reserve).breach == 0
+        return was_safe and loss.size > settings.clear_errors * loss.error
+
+    def _fit_and_step(self, centre: Point, reading: Reading) -> None:
+        """Fit the goals around the centre, move to their best point, and resize the region."""
+        settings = self._settings
+        place = self._coordinates.of(centre)
+        margins = self._evaluator.safety_margin(reading)
+        model = RegionModel(
+            self._evaluator, self._coordinates, self._rounds, place, self._radii, margins, settings.model
+        )
+        best = model.best_step()
+        redrawn = np.array([model.best_step(draw).step for draw in range(1, settings.model.draws + 1)])
+        step = RegionStep(
+            offsets=best.step,
+            errors=np.sqrt(((redrawn - best.step) ** 2).mean(axis=0)),
+            turns=np.sign(best.step * self._last_offsets),
+            keeps_limits=best.keeps_limits,
+        )
+        smallest = smallest_radii(self._coordinates.unit_lengths(place), settings.radii)
+        self._model = model
+        self._radii = next_radii(self._radii, step, smallest, settings.radii)
+        self._last_offsets = step.offsets
+        self._centres.append(self._point_after(model, step.offsets) or centre)
+
+        is_at_finest = (self._radii <= smallest).all() and not model.is_noisy
+        self.is_making_headway = not is_at_finest and self._makes_headway(model, step, reading)
+        if not reached_edge(step, settings.radii).any():
+            is_settled = is_at_finest or self._has_nothing_to_gain(model, step, redrawn, reading)
+            self._has_converged = is_settled and settings.stops_early
+
+    def _makes_headway(self, model: RegionModel, step: RegionStep, reading: Reading) -> bool:
+        """Noise alone can lead the same way twice, but not with a gain that all the draws agree on."""
+        settings = self._settings
+        no_step = np.zeros(step.offsets.size)
+        draws = range(settings.model.draws)
+        gains = np.array([model.objective(no_step, draw) - model.objective(step.offsets, draw) for draw in draws])
+        least_gain = max(settings.headway_errors * gains.std(), settings.headway_gain * abs(reading.excess[0]))
+        return bool(gains.mean() > least_gain and (step.turns > 0).any())
+
+    def _has_nothing_to_gain(self, model: RegionModel, step: RegionStep, redrawn: Floats, reading: Reading) -> bool:
+        """Whether the centre, the step and its redrawn versions are all as good as each other."""
+        if len(self._rounds) < self._settings.fewest_rounds_to_stop or reading.size < reading.trusted_size:
+            return False
+        # Under a noisy limit, a larger sample still shows better where the limit lies.
+        if model.margins.any() or not step.keeps_limits:
+            return False
+        best = model.objective(step.offsets)
+        alternatives = [*redrawn, np.zeros(step.offsets.size)]
+        gain = max(abs(model.objective(alternative) - best) for alternative in alternatives)
+        return gain <= self._settings.negligible_gain * abs(reading.excess[0])
