@@ -16,6 +16,7 @@ BENCHMARKS = (
     "activities",
     "call_center",
     "search",
+    "search_heuristics",
     "fitting",
     "tables",
     "parallel",

@@ -1,0 +1,411 @@
+"""Problems with known optima, on which the search's heuristics are tried. None was used to tune them.
+
+Each has outputs whose means are known by formula. The first is the cost, unless that follows from the decisions alone,
+and the others have upper limits. A replication is made from one row of standard normal numbers.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from simrun.core.arrays import Floats
+
+NORMALS_PER_REPLICATION = 16
+_WAVES = np.random.default_rng(1).standard_normal((NORMALS_PER_REPLICATION // 2, 16))
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What a model gives at a point x."""
+
+    means: Callable[[Floats], Sequence[float]]
+    replications: Callable[[Floats, Floats], Sequence[Floats]]
+    """Given x and rows of normals: an array for each output. Flags are Boolean, and a missing value is NaN."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A problem, with its answer."""
+
+    outputs: Outputs
+    start: Sequence[float]
+    best: Sequence[float]
+    """Found by enumeration, or by SciPy on the formulas from many starts."""
+    replications: int
+    """The budget."""
+    low: float | None = None
+    high: float | None = None
+    whole: int = 0
+    """How many of the first decisions are whole numbers."""
+    is_total: bool = False
+    prices: Sequence[float] = ()
+    """If given, the cost is prices · x, and every output has a limit."""
+    limits: Sequence[float] = ()
+    purse: tuple[Sequence[float], float] | None = None
+    """Weights, and the most that weights · x may be."""
+    has_derivatives: bool = False
+    knows_stability: bool = False
+    """Whether a point at which the model fails is known without running it, as an overloaded queue is."""
+
+    def cost(self, x: Floats) -> float:
+        if self.prices:
+            return float(np.dot(self.prices, x))
+        return float(self.outputs.means(x)[0])
+
+    def is_feasible(self, x: Floats) -> bool:
+        if self.purse and np.dot(self.purse[0], x) > self.purse[1] * (1 + 1e-9):
+            return False
+        means = self.outputs.means(x)
+        return all(np.less_equal(means[len(means) - len(self.limits) :], self.limits))
+
+
+def noise(x: Floats, normals: Floats, reach: float, output: int = 0) -> Floats:
+    """Standard normal noise that points share if they are within about `reach` of each other."""
+    phases = _WAVES[:, : x.size] @ x / reach
+    weights = np.concatenate([np.cos(phases), np.sin(phases)]) / np.sqrt(phases.size)
+    return normals @ np.roll(weights, 3 * output)
+
+
+def with_noise(
+    formula: Callable[[Floats], Any], reach: float, sd: float | Sequence[float] = 0.0, relative_sd: float = 0.0
+) -> Outputs:
+    """A formula's values, plus normal noise."""
+
+    def means(x: Floats) -> Floats:
+        return np.atleast_1d(formula(x))
+
+    def replications(x: Floats, normals: Floats) -> list[Floats]:
+        values = means(x)
+        sds = np.add(sd, relative_sd * np.abs(values))
+        return [values[k] + sds[k] * noise(x, normals, reach, k) for k in range(len(values))]
+
+    return Outputs(means, replications)
+
+
+def exponentials(normals: Floats) -> Floats:
+    return -np.log(ndtr(normals))
+
+
+def ladder(size: int) -> Floats:
+    """1, 2, ..., size."""
+    return np.arange(1.0, size + 1)
+
+
+def banana(x: Floats) -> float:
+    """Rosenbrock's curved valley."""
+    return 1 + np.sum(10 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+
+def ridge(x: Floats) -> float:
+    """A quadratic whose valley runs across all the axes."""
+    return 10 + np.sum(np.cumsum(x - ladder(x.size)) ** 2) / x.size
+
+
+def hollows(x: Floats) -> float:
+    """Three hollows in the unit cube, of which the deepest is not the nearest to the origin."""
+    centres = np.array([[0.2, 0.25, 0.2, 0.3], [0.8, 0.3, 0.7, 0.6], [0.35, 0.8, 0.75, 0.2]])[:, : x.size]
+    return 4 - np.dot([1.5, 3, 2], np.exp(-9 * np.sum((x - centres) ** 2, axis=1)))
+
+
+def distant(x: Floats) -> float:
+    """A cone with a rounded tip, hundreds of times as far off as the start's own size."""
+    return np.sqrt(1 + np.sum(((x - [300, -40, 900]) / [30, 5, 200]) ** 2))
+
+
+def congestion(x: Floats) -> float:
+    """Delays that soar as each flow nears its link's capacity, less the flows' worth. Beyond that, the model fails."""
+    capacities = 2 + 2 * ladder(x.size)
+    if (x >= capacities).any():
+        raise ValueError("a link is overloaded")
+    return 10 * x.size + np.sum(x / (capacities - x) - 2 * np.sqrt(3 * x))
+
+
+def shared_link(x: Floats) -> float:
+    """Flows whose worth is so high that the best lie close to overloading the one link that they share."""
+    if x.sum() >= 10:
+        raise ValueError("the link is overloaded")
+    return 40 * x.size + x.sum() / (10 - x.sum()) - 12 * np.sum(np.sqrt(x * ladder(x.size)))
+
+
+def lot_sizes(x: Floats) -> float:
+    """Setups and holding, for products whose best lots differ tenfold."""
+    return np.sum(np.array([30, 200, 900, 90])[: x.size] / x + x / np.array([30, 200, 900, 90])[: x.size])
+
+
+def lens(x: Floats) -> tuple[float, float]:
+    """Two balls, whose overlap is the feasible region."""
+    return np.sum((x - 3) ** 2), np.sum((x - 1 - ladder(x.size)) ** 2)
+
+
+def ripples(x: Floats) -> float:
+    """A bowl with a local minimum at every seventh whole number."""
+    gaps = x - (36 - 5 * ladder(x.size))
+    return 5 + np.sum(gaps**2 / 150 + 1 - np.cos(2 * np.pi * gaps / 7))
+
+
+def groove(x: Floats) -> float:
+    """A narrow diagonal valley, in which no step along one axis helps."""
+    return 5 + np.sum((np.diff(x) - 2) ** 2) + 0.05 * (x.mean() - 24) ** 2
+
+
+def backorders(x: Floats) -> float:
+    """Each part's backorders fall by a fixed factor with each spare."""
+    return np.sum(ladder(x.size) * (0.5 + 0.025 * ladder(x.size)) ** x)
+
+
+def crews(x: Floats) -> float:
+    """The backlog left by three grades of worker, who get in each other's way."""
+    return 100 / (1 + np.dot([1, 2.1, 3.4], x**0.9))
+
+
+def coverage(x: Floats) -> float:
+    """The demand that is missed, when each site on a ring also helps its neighbours."""
+    demands = 2 + np.sin(2.3 * ladder(x.size)) + ladder(x.size) / x.size
+    return np.sum(demands * np.exp(-(x + 0.3 * np.roll(x, 1) + 0.2 * np.roll(x, -1)) / (0.8 * x.mean())))
+
+
+def machines(x: Floats) -> float:
+    """Whole numbers of machines, and two speeds whose best values depend on them."""
+    counts, speeds = x[:-2], x[-2:]
+    work = 2 * ladder(counts.size) ** 2 + 10
+    return np.sum(counts + work / (counts * speeds[0])) + 2 * speeds[0] + (speeds[1] - 0.8 * counts[0]) ** 2
+
+
+def recipes(x: Floats) -> float:
+    """Each recipe has best settings of its own, and the best recipe is poor at the start's."""
+    recipe = int(x[0]) - 1
+    targets = [[2, 2], [3, 5], [1, 4], [5.5, 5], [4, 1.5], [2, 6], [6, 2]][recipe]
+    return [6, 5.6, 5.8, 5, 5.3, 6.5, 5.2][recipe] + np.sum(np.log(x[1:] / targets) ** 2) * 3
+
+
+def inspections() -> Outputs:
+    """The cost of inspecting three machines at intervals x, and of the time that each lies broken unseen."""
+    lives = np.array([20, 200, 2000])
+
+    def means(x: Floats) -> list[float]:
+        return [np.sum(0.02 * lives / x + 1 + lives * np.expm1(-x / lives) / x)]
+
+    def replications(x: Floats, normals: Floats) -> list[Floats]:
+        broken = (x - lives * exponentials(normals[:, :3])).clip(0)
+        return [np.sum((0.02 * lives + broken) / x, axis=1)]
+
+    return Outputs(means, replications)
+
+
+def seldom_seen(outputs: Outputs) -> Outputs:
+    """The same cost, but seen in only a fifth of the replications."""
+
+    def replications(x: Floats, normals: Floats) -> list[Floats]:
+        cost = outputs.replications(x, normals * (ladder(NORMALS_PER_REPLICATION) > 1))[0]
+        return [np.where(ndtr(normals[:, 0]) < 0.2, cost, np.nan)]
+
+    return Outputs(outputs.means, replications)
+
+
+def overflows(scale: float) -> Outputs:
+    """Whether any of several exponential loads exceeds its barrier x."""
+
+    def means(x: Floats) -> list[float]:
+        return [1 - np.prod(-np.expm1(-x / (scale * np.sqrt(ladder(x.size)))))]
+
+    def replications(x: Floats, normals: Floats) -> list[Floats]:
+        loads = scale * np.sqrt(ladder(x.size)) * exponentials(normals[:, : x.size])
+        return [(loads > x).any(axis=1)]
+
+    return Outputs(means, replications)
+
+
+def shortfalls() -> Outputs:
+    """The sum of the amounts by which exponential demands exceed the capacities x."""
+
+    def means(x: Floats) -> list[float]:
+        return [np.sum(ladder(x.size) * np.exp(-x / ladder(x.size)))]
+
+    def replications(x: Floats, normals: Floats) -> list[Floats]:
+        return [(ladder(x.size) * exponentials(normals[:, : x.size]) - x).clip(0).sum(axis=1)]
+
+    return Outputs(means, replications)
+
+
+def regression() -> Outputs:
+    """The squared error of a linear predictor, with regressors of very different scales."""
+
+    def errors(x: Floats) -> Floats:
+        return (x - np.cos(ladder(x.size))) * 1.25 ** ladder(x.size) / 3
+
+    def replications(x: Floats, normals: Floats) -> list[Floats]:
+        return [(normals[:, : x.size] @ errors(x) + normals[:, -1]) ** 2]
+
+    return Outputs(lambda x: [1 + np.sum(errors(x) ** 2)], replications)
+
+
+def portfolio() -> Outputs:
+    """The exponential disutility of holdings x with normal returns."""
+
+    def means(x: Floats) -> list[float]:
+        gains = 0.25 + 0.1 * ladder(x.size)
+        return [np.exp(np.sum((0.2 * ladder(x.size) * x) ** 2 / 2 - gains * x))]
+
+    def replications(x: Floats, normals: Floats) -> list[Floats]:
+        returns = 0.25 + ladder(x.size) * (0.1 + 0.2 * normals[:, : x.size])
+        return [np.exp(-returns @ x)]
+
+    return Outputs(means, replications)
+
+
+def _with_derivatives(trial: Trial) -> Trial:
+    return replace(trial, has_derivatives=True)
+
+
+def _coverage_and_reserve(x: Floats) -> tuple[float, float]:
+    return coverage(x), 10 / (1 + x[0] + x[3])
+
+
+def _pumps(x: Floats) -> float:
+    """The backlog left by a whole number of pumps, of two adjustable sizes."""
+    return 30 / (x[0] * np.sqrt(x[1])) + 4 / x[2]
+
+
+_BANANA = Trial(with_noise(banana, 2, sd=0.3, relative_sd=0.1), [-1.2, 1], [1, 1], 500, -2, 2)
+_DISTANT = Trial(with_noise(distant, 100, sd=0.5), [1, 1, 1], [300, -40, 900], 1000)
+_LENS = Trial(
+    with_noise(lens, 5, sd=3),
+    [8] * 4,
+    [1.3169, 1.63381, 3.3169, 2.95071],
+    2000,
+    0,
+    10,
+    prices=[1, 2, 1, 3],
+    limits=[6, 7],
+)
+_SHORTFALLS = Trial(shortfalls(), [15] * 3, [1.42722, 3.66536, 7.57749], 8000, 0, prices=[3, 2, 1], limits=[0.8])
+_PORTFOLIO = Trial(
+    portfolio(), [0.1] * 5, [0.307916, 0.701979, 0.589769, 0.487995, 0.412317], 2000, 0, 3, purse=([1] * 5, 2.5)
+)
+_CONGESTION = Trial(with_noise(congestion, 1, relative_sd=0.2), [0.3] * 3, [2.15809, 3.46133, 4.81623], 1000, 0, 12)
+_RECIPES = Trial(with_noise(recipes, 2, sd=2), [1, 2, 2], [4, 5.5, 5], 2500, 1, 7, whole=1)
+_PUMPS = Trial(
+    with_noise(_pumps, 8, sd=2), [6] * 3, [4, 3.60158, 3.81855], 1800, 1, 6, whole=1, prices=[3, 2, 1], limits=[5]
+)
+
+TRIALS = {
+    # Continuous, with no derivatives
+    "banana": _BANANA,
+    "ridge": Trial(with_noise(ridge, 0.5, sd=4), [0] * 7, [1, 2, 3, 4, 5, 6, 7], 5000, -10, 15),
+    "hollows": Trial(with_noise(hollows, 0.15, sd=1), [0.15] * 3, [0.793229, 0.305992, 0.699541], 1500, 0, 1),
+    "distant": _DISTANT,
+    "congestion": _CONGESTION,
+    "inspections": Trial(inspections(), [600] * 3, [4.29398, 42.9398, 429.398], 1500, 0.5, 5000),
+    "seldom seen": Trial(seldom_seen(with_noise(lot_sizes, 50, relative_sd=0.3)), [8, 8], [30, 200], 600, 1),
+    "seldom seen ridge": Trial(seldom_seen(with_noise(ridge, 3, sd=2)), [-3, -3], [1, 2], 500),
+    "seldom seen hollows": Trial(
+        seldom_seen(with_noise(hollows, 0.5, sd=0.3)), [0.6, 0.5], [0.780294, 0.305617], 600, 0, 1
+    ),
+    "known congestion": replace(_CONGESTION, start=[3.8, 5.8, 7.8], knows_stability=True),
+    "one flow": Trial(with_noise(shared_link, 1, relative_sd=0.3), [5], [7.83977], 400, 0, 20, knows_stability=True),
+    "two flows": Trial(with_noise(shared_link, 1, sd=8), [4, 4], [2.77778, 5.55556], 600, 0, 20, knows_stability=True),
+    "portfolio": _PORTFOLIO,
+    # The same, with noisy limits
+    "lens": _LENS,
+    "shortfalls": _SHORTFALLS,
+    "dikes": Trial(overflows(1), [14, 16], [5.13835, 7.75442], 6000, 0, 20, prices=[2, 1], limits=[0.01]),
+    "low dike": Trial(overflows(100), [1], [230.269], 3000, 0, prices=[1], limits=[0.1]),
+    "low dikes": Trial(overflows(10), [1, 1], [28.1955, 44.5265], 4000, 0, prices=[2, 1], limits=[0.1]),
+    "small capacities": Trial(
+        overflows(5), [1] * 3, [16.0673, 15.8723, 23.3235], 5000, 0, prices=[1, 2, 1], limits=[0.2]
+    ),
+    # With path derivatives
+    "banana, derivatives": _with_derivatives(
+        replace(_BANANA, start=[-1.2, 1, 0, 0.5], best=[1] * 4, replications=1000)
+    ),
+    "distant, derivatives": _with_derivatives(_DISTANT),
+    "regression, derivatives": Trial(regression(), [0] * 12, np.cos(ladder(12)).tolist(), 3000, has_derivatives=True),
+    "portfolio, derivatives": _with_derivatives(replace(_PORTFOLIO, replications=20_000)),
+    "lens, derivatives": _with_derivatives(_LENS),
+    "shortfalls, derivatives": _with_derivatives(replace(_SHORTFALLS, replications=20_000)),
+    "lots, derivatives": Trial(
+        with_noise(lot_sizes, 300, relative_sd=0.2), [2] * 3, [30, 200, 900], 2000, 1, has_derivatives=True
+    ),
+    "crews, derivatives": Trial(
+        with_noise(crews, 30, sd=1),
+        [20] * 3,
+        [6.5216, 10.623, 3.06499],
+        4000,
+        0.1,
+        30,
+        prices=[3, 6, 11],
+        limits=[3],
+        has_derivatives=True,
+    ),
+    # Whole numbers
+    "few stocks": Trial(overflows(0.7), [5, 5], [2, 4], 3000, 1, 5, whole=2, prices=[3, 2], limits=[0.08]),
+    "three sites": Trial(with_noise(coverage, 2, sd=1.5), [4, 1, 1], [2, 1, 3], 1500, 0, is_total=True),
+    "two stocks": Trial(overflows(2), [15, 15], [6, 9], 10_000, 1, 15, whole=2, prices=[3, 2], limits=[0.1]),
+    "wide groove": Trial(with_noise(lambda x: groove(x / 8), 60, sd=1), [40, 90], [184, 200], 1000, 0, 400, whole=2),
+    "few options": Trial(with_noise(lambda x: hollows(x / 5), 1, sd=3), [1, 1], [4, 2], 2000, 1, 5, whole=2),
+    "many options": Trial(with_noise(ripples, 3, sd=6), [15, 15], [31, 26], 20_000, 15, 34, whole=2),
+    "more options": Trial(with_noise(lambda x: hollows(x / 6), 2, sd=5), [1] * 3, [5, 2, 4], 10_000, 1, 6, whole=3),
+    "groove": Trial(with_noise(groove, 4, sd=4), [3, 9], [23, 25], 1500, 0, 50, whole=2),
+    "ripples": Trial(with_noise(ripples, 10, sd=1), [5] * 3, [31, 26, 21], 6000, 0, 45, whole=3),
+    "spares": Trial(
+        with_noise(backorders, 10, relative_sd=0.3),
+        [1] * 9,
+        [2, 2, 2, 4, 4, 4, 7, 6, 5],
+        8000,
+        0,
+        20,
+        whole=9,
+        purse=([1, 2, 3] * 3, 70),
+    ),
+    "lots": Trial(with_noise(lot_sizes, 100, relative_sd=0.3), [400] * 3, [30, 200, 900], 1200, 1, 3000, whole=3),
+    "crews": Trial(
+        with_noise(crews, 20, sd=0.5), [20] * 3, [4, 14, 2], 5000, 0, 30, whole=3, prices=[3, 6, 11], limits=[3]
+    ),
+    "stocks": Trial(
+        overflows(1.5), [25] * 4, [5, 7, 10, 14], 30_000, 0, 30, whole=4, prices=[4, 3, 2, 1], limits=[0.1]
+    ),
+    "buffers": Trial(overflows(40), [500] * 2, [166, 190], 6000, 0, 800, whole=2, prices=[1, 2], limits=[0.05]),
+    # Totals to share
+    "six sites": Trial(
+        with_noise(coverage, 6, sd=0.6), [25, 1, 1, 1, 1, 1], [5, 2, 7, 5, 4, 7], 3000, 0, is_total=True
+    ),
+    "twelve sites": Trial(
+        with_noise(coverage, 12, sd=0.6), [37] + [1] * 11, [5, 1, 5, 4, 2, 6, 3, 4, 5, 3, 5, 5], 4000, 0, is_total=True
+    ),
+    "sites with a reserve": Trial(
+        with_noise(_coverage_and_reserve, 10, sd=0.3),
+        [14, 3, 3, 14, 3, 3],
+        [9, 2, 8, 9, 3, 9],
+        6000,
+        0,
+        is_total=True,
+        limits=[0.53],
+    ),
+    # Both kinds
+    "recipes": _RECIPES,
+    "machines": Trial(with_noise(machines, 3, sd=4), [8] * 5, [2, 2, 3, 3.48807, 1.6], 4000, 1, 10, whole=3),
+    "pumps": _PUMPS,
+    "recipes, long": replace(_RECIPES, replications=4000),
+    "one machine": Trial(with_noise(machines, 3, sd=3), [6] * 3, [3, 1.41421, 2.4], 3000, 1, 6, whole=1),
+    "pumps, long": replace(_PUMPS, replications=3000),
+    # So little noise that the search should end before its budget does
+    "quiet ridge": Trial(with_noise(ridge, 50, sd=0.01), [0, 0], [1, 2], 20_000, -10, 15),
+    "quiet lot": Trial(with_noise(lot_sizes, 500, sd=0.01), [8], [30], 20_000, 1),
+    "quiet lots": Trial(with_noise(lot_sizes, 5000, sd=0.01), [8, 8], [30, 200], 20_000, 1),
+    "quiet ridge, derivatives": Trial(with_noise(ridge, 50, sd=0.1), [0] * 3, [1, 2, 3], 100_000, has_derivatives=True),
+    "quiet lot, derivatives": Trial(with_noise(lot_sizes, 500, sd=0.1), [8], [30], 100_000, 1, has_derivatives=True),
+    "quiet banana, derivatives": Trial(with_noise(banana, 20, sd=0.02), [0, 0], [1, 1], 100_000, has_derivatives=True),
+    "quiet groove": Trial(with_noise(groove, 50, sd=0.02), [3, 9], [23, 25], 50_000, 0, 55, whole=2),
+    "quiet ridge, whole": Trial(with_noise(ridge, 50, sd=0.05), [9] * 3, [1, 2, 3], 100_000, 0, 20, whole=3),
+    "quiet lots, whole": Trial(with_noise(lambda x: lot_sizes(10 * x), 50, sd=0.01), [9, 9], [3, 20], 50_000, 1, 55, 2),
+}
+
+
+def replication(rng: np.random.Generator, trial: str, x: list[float]) -> dict[str, Any]:
+    """One replication of a trial, as a `python` model gives it."""
+    normals = rng.standard_normal((1, NORMALS_PER_REPLICATION))
+    outputs = TRIALS[trial].outputs.replications(np.array(x, float), normals)
+    return {f"y{k}": None if np.isnan(output[0]) else output[0] for k, output in enumerate(outputs)}
