@@ -151,7 +151,7 @@ def test_it_reads_back_the_same_without_its_unit():
     again = type(original).read(original.as_spec())
     assert again.as_spec() == original.as_spec()
     step = again.with_parameter("parameters.pace", 3).description.entities["patient"].steps[0]
-    assert step.value.moments() == pytest.approx((3, 0.25))
+    assert step.duration.moments() == pytest.approx((3, 0.25))
 
 
 @pytest.mark.parametrize(
