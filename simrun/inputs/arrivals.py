@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from simrun.core import units
 from simrun.core.arrays import Floats
-from simrun.core.config import ByType, Config, Fixed, ReadBy, Time, read_typed, refuse_rate
+from simrun.core.config import ByType, Config, Fixed, ReadBy, Time, read_typed
 from simrun.core.errors import InputError
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.data_files import FileColumn
@@ -99,7 +100,8 @@ def read_arrivals(data: object) -> ArrivalProcess:
         data = read_typed(in_spec_unit(data, ARRIVALS), ARRIVALS.noun, ARRIVALS.names(), ARRIVALS.load)
     if isinstance(data, ArrivalProcess):
         return data
-    refuse_rate(data)
+    if units.dimension(data) == "rate":
+        raise InputError(f"must be a time between arrivals, and not a rate; or write {{type: poisson, rate: {data}}}")
     gap = read_distribution(data).as_duration()
     if gap.type == "daily":
         raise InputError("a daily effect on arrivals is written as the busyness of Poisson rates")

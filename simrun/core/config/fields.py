@@ -58,7 +58,7 @@ Unitless = Annotated[float, BeforeValidator(parse_plain), Kind.NUMBER]
 """A number that is refused if it is written with a unit."""
 Factor = Annotated[Unitless, ABOVE_ZERO]
 Number = Annotated[float, BeforeValidator(parse_number), Kind.NUMBER]
-"""A number that has no use for a unit of time. If one is written it is converted, and the user gets a notice."""
+"""A number that has no use for a unit of time. A time is converted all the same, and draws a notice."""
 Positive = Annotated[Number, ABOVE_ZERO]
 NonNegative = Annotated[Number, Field(ge=0)]
 Numbers = Annotated[list[Number], OneOrMore]

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
+from simrun.core import units
 from simrun.core.config.parsing import SMALLEST
 from simrun.core.errors import InputError, Problem, brief, unknown
 
@@ -45,6 +46,8 @@ def _message(fault: Any, fields: Mapping[str, FieldInfo]) -> str:
         return f"must have at most {_entries(context['max_length'])}"
     if context.get("ge") == SMALLEST:
         return f"must be greater than 0, not {brief(value)}"
+    if fault_type in ("float_parsing", "int_parsing") and units.dimension(value):
+        return f"must be a number without a unit, not {brief(value)}, since it is not declared as a time or a rate"
     if fault_type in _SHAPES:
         return f"must be {_SHAPES[fault_type]}, not {brief(value)}"
     return f"{fault['msg'].replace('Input should', 'must')}, not {brief(value)}"

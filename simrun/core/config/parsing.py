@@ -44,10 +44,15 @@ def _number_in_text(text: str) -> float:
     raise InputError(f"must be a number, not {brief(text)}")
 
 
-def parse_plain(value: object) -> float:
-    """Read a number that may have no unit."""
+def refuse_unit(value: object) -> None:
+    """Raise InputError if a time or a rate is written where a plain number is due."""
     if units.dimension(value):
         raise InputError(f"must be a number without a unit, not {brief(value)}")
+
+
+def parse_plain(value: object) -> float:
+    """Read a number that may have no unit."""
+    refuse_unit(value)
     return parse_number(value)
 
 

@@ -12,10 +12,11 @@ from simrun.core import units
 from simrun.core.config.entries import describe
 from simrun.core.config.kinds import Kind
 from simrun.core.config.messages import explained
-from simrun.core.config.parsing import WrittenFloat, WrittenInt, listed, lower_case, refuse_rate
+from simrun.core.config.parsing import WrittenFloat, WrittenInt, listed, lower_case, refuse_rate, refuse_unit
 from simrun.core.errors import InputError, brief, under, unknown
 
-# Before fields had kinds, these were the only keys under which a plugin could take a rate.
+# Before fields had kinds, these were the only keys under which a plugin could take a rate. They still do,
+# whatever their type.
 _FORMER_RATE_KEYS = ("rate", "rates")
 
 
@@ -29,22 +30,27 @@ class Config(BaseModel):
     def _explain_errors(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
         try:
             if isinstance(data, dict):
-                cls._refuse_rates_as_times(data)
+                cls._refuse_misplaced_rates(data)
                 data = cls._expand(data)
             return validate(data)
         except ValidationError as error:
             raise explained(error, cls.model_fields) from None
 
     @classmethod
-    def _refuse_rates_as_times(cls, data: dict[str, Any]) -> None:
-        """Refuse `service: 6/h`, which a distribution's reader would take for the constant 0.1."""
+    def _refuse_misplaced_rates(cls, data: dict[str, Any]) -> None:
+        """Refuse a rate that a reader of any number would let by: `service: 6/h` would be the constant 0.1."""
         for key, value in data.items():
+            if key in _FORMER_RATE_KEYS:
+                continue
             for item in listed(value):
-                if units.dimension(item) != "rate" or key in _FORMER_RATE_KEYS:
+                if units.dimension(item) != "rate":
                     continue
-                if describe(data, cls).child(key, item).kind is Kind.TIME:
-                    with under(key):
+                kind = describe(data, cls).child(key, item).kind
+                with under(key):
+                    if kind is Kind.TIME:
                         refuse_rate(item)
+                    elif kind in (Kind.NUMBER, Kind.CHANCE, Kind.SHARE):
+                        refuse_unit(item)
 
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
