@@ -5,13 +5,17 @@ SPECS := $(wildcard configs/*.yaml)
 export DENO_NO_UPDATE_CHECK := 1
 SOURCES := $(shell find simrun -name '*.py')
 
-.PHONY: demo test lint regress batch bench coverage docs wheel oldest pythons windows
+.PHONY: demo test bounds lint regress batch bench coverage docs wheel oldest pythons windows
 
 demo: $(VENV)/.installed
 	$(BIN)/simrun run configs/ambulance_steady.yaml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+# The random models again, with every index into an array checked. Their kernels are compiled anew for that.
+bounds: $(VENV)/.installed-dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q -n auto --dist loadfile tests/models/test_*_properties.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -109,7 +109,8 @@ def test_an_interrupt_returns_what_was_done():
 
     def slow(rng):
         calls.append(threading.Event().wait(0.001))
-        if len(calls) == 600:
+        # Ctrl-C is pressed until it is heard: Python drops one that lands in a callback of the garbage collector.
+        if len(calls) % 600 == 0:
             _thread.interrupt_main()
         return {"x": rng.random()}
 

@@ -13,6 +13,15 @@ def at_most(share, trials):
     return share + Z * math.sqrt(share * (1 - share) / trials)
 
 
+def test_the_headline_coverage_holds_over_all_its_cases():
+    """Over 1,400 trials a coverage of 95% has a standard error of 0.6 points. Each case has streams of its own."""
+    covered = {
+        cell.name: study(cell, {"type": "auto", "precision": 0.1}, 100, seed, workers=1).covered
+        for seed, cell in enumerate(CELLS, 1)
+    }
+    assert sum(covered.values()) / len(covered) >= 0.93, covered
+
+
 @pytest.mark.parametrize("name", ["M/M/1 0.9, 100 waiting", "AR(1) 0.995 from 120", "Lognormal, log sd 1.5"])
 def test_sequential_runs_cover(name):
     assert 1 - study(BY_NAME[name], {"type": "auto", "precision": 0.1}, 250, 1, 1).covered <= at_most(0.05, 250)

@@ -94,7 +94,16 @@ def test_every_estimator_runs_to_a_goal_over_all_measures(kind):
         assert_agrees(found, found.truth, within=0.11)
     found = row(mm1(0.5), "mean(wait)", kind, half_width=0.02)
     assert found.upper - found.lower <= 0.04
-    assert_agrees(row(mm1(0.5), "mean(wait)", kind, seconds=0.2), 1, within=1)
+
+
+@pytest.mark.parametrize("kind", [*PATH_METHODS, "auto", "regenerative", "replications"])
+def test_a_timed_run_is_as_precise_as_its_length_allows(kind):
+    """The wait in M/M/1 at load 0.5 has mean 1 and variance constant 29 (Daley 1968)."""
+    found = row(mm1(0.5), "mean(wait)", kind, seconds=0.2)
+    error = math.sqrt(29 / found.steps)
+    # The factor allows for a warm-up, and for an error that is itself estimated from some 30 batches.
+    assert error / 2 < found.std_error < 2 * error
+    assert_agrees(found, 1, within=0.2)
 
 
 def test_replications_find_their_own_warmup():

@@ -61,17 +61,26 @@ def stopped_midway(folder, spec, how):
     return process.returncode
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.parametrize("study", STUDIES)
-def test_resume_reaches_the_digits_of_an_unbroken_run(simrun, tmp_path, study, how):
-    status = stopped_midway(tmp_path, STUDIES[study], how)
-    if how == signal.SIGINT:
-        partial_result = json.loads((tmp_path / "results/spec/result.json").read_text())
-        assert (status, partial_result["status"]) == (130, "interrupted")
-        assert partial_result["estimates"][0]["estimate"] > 0
-    resumed = simrun("run", "spec.yaml", "--resume", "--json").json
-    assert numbers(resumed) == numbers(simrun("run", "spec.yaml", "--json", "--out", "whole").json)
-    assert not (tmp_path / "results/.spec.checkpoint").exists()
+def test_resume_reaches_the_digits_of_an_unbroken_run(simrun, tmp_path, study):
+    def resumed():
+        result = simrun("run", "spec.yaml", "--resume", "--json").json
+        assert not (tmp_path / "results/.spec.checkpoint").exists()
+        return numbers(result)
+
+    status = stopped_midway(tmp_path, STUDIES[study], signal.SIGINT)
+    partial_result = json.loads((tmp_path / "results/spec/result.json").read_text())
+    assert (status, partial_result["status"]) == (130, "interrupted")
+    assert partial_result["estimates"][0]["estimate"] > 0
+    after_interrupt = resumed()
+
+    shutil.rmtree(tmp_path / "results")
+    stopped_midway(tmp_path, STUDIES[study], signal.SIGKILL)
+    after_kill = resumed()
+
+    unbroken = numbers(simrun("run", "spec.yaml", "--json", "--out", "whole", "--workers", 1).json)
+    assert after_interrupt == unbroken
+    assert after_kill == unbroken
 
 
 def test_finished_work_is_not_done_again(simrun, tmp_path):
