@@ -7,6 +7,8 @@ else by its `name`. A change opens only the sections that lie on its path: all o
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
+from pydantic import Field
+
 from simrun.core.config import Config
 from simrun.core.errors import InputError, KeyPath, brief, unknown
 
@@ -24,13 +26,19 @@ class WithExpressions(Config):
     """A section in which some numbers are written as expressions, such as `mean: 2 * pace`."""
 
     section: Any
-    """The section that they gave."""
-    entries: Any
+    """The validated section that they gave."""
+    entries: dict[str, Any]
     """Its keys, with the expressions in place of those numbers."""
+    numbers: dict[Any, float] = Field({})
+    """What each expression came to, by its path. While they come to the same, the section need not be read again."""
 
-    def spec_entries(self) -> Any:
+    def spec_entries(self) -> dict[str, Any]:
         """The keys with their expressions, so that a change to a parameter reaches the section."""
         return self.entries
+
+    def class_of_entries(self) -> type[Config]:
+        """The class of the section, which declares those keys."""
+        return type(section_of(self))
 
 
 def opened(value: Any) -> Any:
@@ -45,7 +53,7 @@ def opened(value: Any) -> Any:
 def section_of(value: Any) -> Any:
     """The section that a value stands for, such as the distribution of the gaps for a renewal process."""
     if isinstance(value, WithExpressions):
-        return value.section
+        return section_of(value.section)
     if isinstance(value, Config) and isinstance(value.spec_entries(), Config):
         return section_of(value.spec_entries())
     return value
@@ -66,7 +74,8 @@ def children(value: Any) -> list[tuple[Any, Any]]:
 def sections_by_path(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Config]]:
     """Every section within a value, itself included, with the path that leads to it."""
     if isinstance(value, Config):
-        yield path, section_of(value)
+        value = section_of(value)
+        yield path, value
     for key, child in children(value):
         if isinstance(child, Config | dict | list):
             yield from sections_by_path(child, (*path, key))

@@ -10,13 +10,14 @@ import numpy as np
 
 from simrun.core.arrays import Flags, Floats
 from simrun.core.errors import InputError
+from simrun.core.paths import with_changes
 from simrun.experiment.checkpoints import Journal
 from simrun.experiment.finished import Finished
 from simrun.experiment.preparation import Preparation
 from simrun.experiment.result import Row, Uncertainty, finite
 from simrun.experiment.runs import carry_out
 from simrun.experiment.workers import Workers
-from simrun.inputs.data_files import bootstrapped
+from simrun.inputs.bootstrap import resampling_paths
 from simrun.inputs.streams import Purpose
 from simrun.modeling.parameters import require_stable
 from simrun.spec.schema import Scenario, Spec
@@ -30,10 +31,9 @@ def _resampled_run(task: tuple[Spec, Preparation, int, int | None]) -> list[list
     """The estimates and their errors, on other data and other streams; None if those data are unstable."""
     spec, preparation, number, length = task
     scenario = spec.scenarios[0]
+    resample = (spec.settings.seed << 20) + number
     try:
-        model = require_stable(
-            type(scenario.model).read(bootstrapped(scenario.model.as_spec(), (spec.settings.seed << 20) + number))
-        )
+        model = require_stable(with_changes(scenario.model, dict.fromkeys(resampling_paths(scenario.model), resample)))
     except InputError:
         return None
     run = preparation.runs_of(replace(scenario, model=model))[0]

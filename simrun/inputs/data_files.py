@@ -1,6 +1,5 @@
 """Data files that a spec names: found relative to the spec, and noted for the result's provenance."""
 
-import os
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -19,34 +18,6 @@ from simrun.tables.reader import TableReader
 
 if TYPE_CHECKING:
     from simrun.tables.table import Table
-
-_TABLE_KEYS = ("demand", "calls", "stations", "hospitals", "nodes", "links", "map", "times")
-
-
-def with_absolute_paths(data: Any) -> Any:
-    """Plain data in which each file is named so that it is found from anywhere."""
-    if isinstance(data, list):
-        return list(map(with_absolute_paths, data))
-    if not isinstance(data, dict):
-        return data
-    return {
-        key: _absolute(value) if _names_files(key, value) else with_absolute_paths(value) for key, value in data.items()
-    }
-
-
-def _names_files(path: object, value: Any) -> bool:
-    key, first = str(path).rpartition(".")[2], value[0] if isinstance(value, list) and value else value
-    if key in _TABLE_KEYS and isinstance(first, str):  # Other models use these words for other things.
-        return os.path.isfile(current_folder().path / matching_files(first, str(current_folder().path))[0])
-    return key in ("file", "function")
-
-
-def _absolute(name: Any) -> Any:
-    if isinstance(name, list):
-        return list(map(_absolute, name))
-    if not isinstance(name, str) or name.startswith("simrun:"):
-        return with_absolute_paths(name)
-    return os.path.abspath(current_folder().path / name)
 
 
 def _locate_all(names: object) -> str | list[str]:
@@ -166,14 +137,3 @@ def by_class_of_file(data: Any) -> Any:
     return {
         "by_class": {one: rest | {"where": f"{also}{quoted(options.by or '')} == {as_words(one)}"} for one in labels}
     }
-
-
-def bootstrapped(data: Any, number: int) -> Any:
-    """A model's data, with each input that resamples a file reading this resample of it."""
-    if isinstance(data, list):
-        return [bootstrapped(item, number) for item in data]
-    if not isinstance(data, dict):
-        return data
-    if data.get("type") in ("empirical", "records") and "file" in data:
-        return data | {"resample": number}
-    return {key: bootstrapped(value, number) for key, value in data.items()}

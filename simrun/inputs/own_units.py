@@ -56,13 +56,3 @@ def _converted(entry: Entry, unit: str, form: ByType) -> Any:
         scaled = parse_number(value) * factor ** _POWERS_OF_TIME[entry.kind]
         return float(f"{scaled:.{_DIGITS_KEPT}g}")
     return value
-
-
-def with_units_settled(data: Any, form: ByType) -> Any:
-    """Data that reads the same where its spec's time unit is not known."""
-    if isinstance(data, list):
-        return [with_units_settled(item, form) for item in data]
-    if not isinstance(data, dict):
-        return data
-    own = {"clock_unit": unit} if "file" in data and (unit := units.current_unit()) else {}
-    return own | {key: with_units_settled(value, form) for key, value in in_spec_unit(data, form).items()}

@@ -7,8 +7,9 @@ from typing import Any, cast
 import numpy as np
 
 from simrun.core.arrays import Floats
+from simrun.core.config import Kind, describe
 from simrun.core.errors import InputError
-from simrun.core.paths import by_position
+from simrun.core.paths import by_position, keys_of
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import Call, Node, Number, call, walk
 from simrun.inputs.arrival_process import ArrivalProcess
@@ -125,7 +126,7 @@ class Gradients:
             return "a clock's derivative runs on from one cycle into the next"
         found = self._input(path, near)
         distribution = _distribution(found[1]) if found else None
-        moves_jumps = {"probabilities", "weights"} & set(path.split("."))
+        moves_jumps = describe(self._model).at(*keys_of(self._model, path)).kind is Kind.SHARE
         if (
             not found
             or distribution is None

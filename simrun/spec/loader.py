@@ -12,7 +12,7 @@ from simrun.core.errors import InputError, Problem, Problems, UserCodeError, bla
 from simrun.core.units import measured_in, unit_name
 from simrun.core.user_files import locate, relative_to
 from simrun.expressions.syntax import Node
-from simrun.inputs.data_files import bootstrapped
+from simrun.inputs.bootstrap import resampling_paths
 from simrun.intervals.design import design
 from simrun.intervals.estimator import Estimator
 from simrun.measures.aggregates import aggregates_in
@@ -154,9 +154,7 @@ def _read(data: Any, name: str, hashes: dict[str, str], to_optimize: bool = Fals
             raise InputError("needs at least two scenarios, to have differences", "estimators", index, "precision_of")
     if settings.select:
         _check_select(settings.select, estimators[0].own(scenarios[0].measures), len(scenarios))
-    if settings.input_uncertainty and all(
-        bootstrapped(one.model.as_spec(), 1) == one.model.as_spec() for one in scenarios
-    ):
+    if settings.input_uncertainty and not any(map(resampling_paths, models.values())):
         raise InputError("needs an input that resamples a file: empirical or records", "input_uncertainty")
     as_written = {"scenarios": data.get("scenarios"), "sweep": data.get("sweep")}
     if not isinstance(model, Model):

@@ -1,10 +1,14 @@
-"""Paths that name a list's entries."""
+"""Finding a value by its path, and changing a model there."""
+
+from pathlib import Path
 
 import pytest
+from pydantic import model_validator
 
+import simrun
 from simrun.core.errors import InputError
 from simrun.core.paths import by_position, changed, value_at
-from tests.support import assert_agrees, exponential, refusal, row, run
+from tests.support import assert_agrees, exponential, load, mm1, network, poisson, refusal, row, run
 
 LISTED = {"tasks": [{"name": "1", "x": 10}, {"name": "a.b", "x": 11}, {"name": "a", "x": 12}, *[{"name": "twin"}] * 2]}
 PROJECT = {
@@ -36,3 +40,150 @@ def test_a_scenario_and_a_gradient_find_a_task_by_name():
 
 def test_a_suggested_column_can_be_typed_as_it_is_shown():
     assert "mean '`get permit.critical`'" in refusal({"model": PROJECT, "measures": {"m": "prob(permit.critical)"}})
+
+
+@pytest.mark.parametrize("method", ["ipa", "likelihood_ratio"])
+def test_every_spelling_of_a_path_gives_a_gradient_the_same_digits(method):
+    """The longer of two exponentials with means a and b has the mean a + b - ab / (a + b)."""
+    tasks = [{"name": "weights", "duration": exponential(3)}, {"name": "paint", "duration": exponential(1)}]
+    paths = ["activities.0.duration.mean", "activities.weights.duration.mean", "model.activities.weights.duration.mean"]
+    measures = [f"gradient(mean(completion_time), `{path}`)" for path in paths]
+    estimator = {"type": "auto", "replications": 100_000, "gradient": method}
+    rows = run({"type": "activity_network", "activities": tasks}, measures, estimator).estimates
+    assert len({found.estimate for found in rows}) == 1
+    assert_agrees(rows[0], 1 - (1 / 4) ** 2, within=0.1)
+
+
+def test_a_station_may_be_called_by_a_word_that_means_shares_elsewhere():
+    model = network(weights={"arrivals": poisson(0.5), "service": exponential(1)})
+    found = row(model, "gradient(mean(sojourn), stations.weights.service.mean)", steps=400_000, gradient="ipa")
+    assert_agrees(found, 4, within=0.1)
+
+
+def test_a_name_may_end_in_a_dot():
+    assert changed({"St.": {"x": 1}}, "St..x", 2) == {"St.": {"x": 2}}
+    with pytest.raises(InputError, match="not a path"):
+        changed({"St": {"x": 1}}, "St..x", 2)
+
+
+def test_a_link_in_a_scenario_is_read_beside_tasks_that_are_kept():
+    scenarios = {"late": {"activities.get permit.after": "dig SS+5", "activities.get permit.duration": 1}}
+    assert run(PROJECT, "mean(completion_time)", {"type": "auto"}, scenarios=scenarios).estimates[0].estimate == 6
+
+
+@pytest.fixture
+def talks(tmp_path):
+    """An input of 4 and 6 minutes. Read as seconds, its filter would let the short talks in too."""
+    (file := tmp_path / "talks.csv").write_text("Talk (s),n\n30,1\n90,1\n240,1\n360,1\n")
+    return {"type": "empirical", "file": str(file), "column": "Talk (s)", "where": "`Talk (s)` > 2min and n == 1"}
+
+
+def desk(duration, **keys):
+    entities = {"call": {"arrivals": poisson(0.1), "steps": [{"use": "agent", "for": duration, "name": "talk"}]}}
+    return {"type": "process", "parameters": {"n": 2}, "resources": {"agent": "n"}, "entities": entities, **keys}
+
+
+def model_of(data, **keys):
+    return load({"time_unit": "minute", "model": data, **keys}).scenarios[0].model
+
+
+def file_inputs(model):
+    return [section for section in model.sections() if getattr(section, "file", None)]
+
+
+def test_a_change_keeps_the_sections_off_its_path_and_reads_no_file(talks):
+    mixed = {"type": "mixture", "components": [talks, exponential("n")], "weights": ["n", 1]}
+    failing = {"agent": {"breakdowns": {"uptime": 500, "repair": talks}}}
+    cases = [
+        (mm1(0.1, service=talks), {"servers": 3}),
+        (mm1(0.1, arrivals=mixed | {"components": [talks, 9], "weights": [1, 1]}), {"arrivals.components.1": 8}),
+        (network(a={"arrivals": poisson(0.1), "service": talks}), {"stations.a.arrivals.rate": 0.05}),
+        (desk(talks), {"resources.agent": 3}),
+        (desk(talks | {"times": "n / 2"}), {"parameters.n": 3}),
+        (desk(talks | {"times": 1}), {"entities.call.steps.talk.priority": 3}),
+        (desk(mixed), {"parameters.n": 3}),
+        (desk(1, resources=failing), {"resources.agent.servers": 3}),
+    ]
+    models = [model_of(data) for data, _ in cases]
+    Path(talks["file"]).unlink()
+    for model, (_, changes) in zip(models, cases, strict=True):
+        other = model.with_changes(changes)
+        (before,), (after,) = file_inputs(model), file_inputs(other)
+        assert after is before and after.average == 5
+        assert other.as_spec() != model.as_spec()
+
+
+def test_a_parameter_reaches_every_number_that_is_written_with_it(talks):
+    mixed = {"type": "mixture", "components": [talks, {"type": "constant", "value": "n * 5min"}], "weights": ["n", 1]}
+    model = model_of(desk(mixed, horizon="n * 1h"))
+    for other in (
+        model.with_changes({"parameters.n": 4}),
+        type(model).read(model.as_spec()).with_parameter("parameters.n", 4),
+    ):
+        (duration,) = [section for section in other.sections() if section.type == "mixture"]
+        assert duration.average == pytest.approx(0.8 * 5 + 0.2 * 20)
+        assert (other.horizon, other.description.resources["agent"].servers) == (240, 4)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (desk(exponential("n") | {"unit": "second"}), "for.mean: must be a"),
+        (desk(1, entities={"call": {"arrivals": "6/h", "steps": {"delay": 1}}}), "arrivals: must be a time"),
+    ],
+)
+def test_a_number_whose_unit_is_in_doubt_is_refused(data, message):
+    assert message in refusal({"time_unit": "minute", "model": data})
+
+
+def test_a_changed_value_is_validated_and_the_checks_around_it_run_again():
+    queue = model_of(mm1(0.1, capacity=3, service={"type": "uniform", "min": 1, "max": 2}))
+    process = model_of(desk(1))
+    for model, changes, message in [
+        (queue, {"servers": 1.5}, "servers: must be a whole number"),
+        (queue, {"arrivals.rate": "5min"}, "arrivals.rate: must be a rate"),
+        (queue, {"service.min": 3}, "service"),
+        (queue, {"initial": 4}, "more than the capacity"),
+        (process, {"parameters.n": 1.5}, "resources.agent.servers: must be a whole number"),
+        (process, {"entities.call.steps.talk.use": {"agent": 3}}, "never more than 2"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            model.with_changes(changes)
+
+
+def test_a_name_that_looks_like_a_number_is_stored_as_it_was_spelt():
+    entity = "{arrivals: 5, steps: {use: 010, for: 1}}"
+    model = load(f"model: {{type: process, resources: {{010: 1}}, entities: {{call: {entity}}}}}").scenarios[0].model
+    assert list(type(model).read(model.as_spec()).description.resources) == ["010"]
+
+
+class Plain(simrun.Model):
+    """A plugin that declares no kinds."""
+
+    type: str = "plain"
+    work: simrun.Duration
+    cleared: float = 1.0
+    limit: float | None = 5.0
+
+    def columns(self):
+        return {}
+
+    def start(self, streams, wanted):
+        raise NotImplementedError
+
+
+class Prying(Plain):
+    """A plugin whose own validator takes its keys for plain data."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_constants(cls, data):
+        assert data["work"]["type"] != "constant"
+        return data
+
+
+def test_a_plugin_keeps_its_sections_too_unless_it_needs_plain_data():
+    model = Plain.read({"work": exponential(2), "limit": None})
+    other = model.with_parameter("cleared", 3)
+    assert other.work is model.work and (other.cleared, other.limit) == (3, None)
+    assert Prying.read({"work": exponential(2)}).with_changes({"cleared": 3}).as_spec()["work"] == exponential(2)

@@ -1,7 +1,7 @@
 """The `process` plugin."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Set
+from collections.abc import Callable, Iterator, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
@@ -20,6 +20,7 @@ from simrun.core.config import (
     Whole,
     WithKeys,
     WrittenAs,
+    describe,
     sections_in,
 )
 from simrun.core.errors import Problem
@@ -27,20 +28,24 @@ from simrun.engine.compiler.columns import recipes_of
 from simrun.engine.steps.description import Description
 from simrun.engine.steps.resources import Resource, Stock
 from simrun.engine.steps.waiting import WaitingStep
-from simrun.expressions.syntax import names_in, parse, quoted
+from simrun.expressions.syntax import names_in, parse
 from simrun.inputs.arrivals import ARRIVALS
 from simrun.inputs.streams import Streams
 from simrun.inputs.time_scales import TimeScale
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Column
+from simrun.modeling.labels import LabelledEntry
 from simrun.modeling.model import Simulation, heavy_tail_fault
 from simrun.modeling.protocols import Stability
 from simrun.modeling.servers import Schedule
 from simrun.modeling.window import Windowed
 from simrun.models.process import scales
 from simrun.models.process.doubts import doubts_about
+from simrun.models.process.inputs import labelled_entries
 from simrun.models.process.loads import Flows
-from simrun.models.process.reading import Reading, read_parameters, read_process
+from simrun.models.process.parameters import is_expression
+from simrun.models.process.reading import ReadProcess, read_parameters, read_process
+from simrun.models.process.usual_measures import usual_measures
 
 if TYPE_CHECKING:
     from simrun.engine.running.growth import GrowthWatch
@@ -48,7 +53,6 @@ if TYPE_CHECKING:
 
 MOST_NAMES = 1000
 _MOST_PILOT_EVENTS, _PILOT_CHUNK = 4_000_000, 4096
-_MOST_MEASURED = 30
 _SECTIONS = ("parameters", "resources", "stocks", "variables", "entities")
 Named = Annotated[
     dict[Text, Any], BeforeValidator(lambda data: {} if data is None else data), Field(max_length=MOST_NAMES)
@@ -96,40 +100,49 @@ class Process(Windowed):
     entities: Unlabelled[Annotated[Named, WrittenAs(dict[Text, _Language])]] = Field(
         min_length=1, description="Names, each with arrivals, attributes and steps."
     )
-    _window: dict[str, Any] = PrivateAttr({})
+    _window_expressions: dict[str, str] = PrivateAttr({})
     """The horizon and measure_from as they were written, where that was with parameters."""
 
     @model_validator(mode="wrap")
     @classmethod
-    def _fill_window(cls, data: Any, handler: Callable[[Any], Self]) -> Self:
+    def _work_out_window(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        """Let the numbers among the keys of the window be written with parameters too."""
         if not (isinstance(data, dict) and isinstance(data.get("parameters"), dict)):
-            return handler(data)
-        values, keys = read_parameters(data["parameters"]), ("horizon", "measure_from")
-        numbers = {
-            key: values.section(data[key], (key,), lambda one: one) for key in keys if isinstance(data.get(key), str)
-        }
+            return validate(data)
+        values = read_parameters(data["parameters"])
+        window = {key: value for key, value in data.items() if key in Windowed.model_fields}
+        numbers = {}
+        for entry in describe(window, Windowed).children():
+            if entry.kind is not None and entry.kind.is_number and is_expression(entry.value):
+                numbers[entry.key] = values.number(entry.value, entry.path)
         values.problems.raise_any()
-        model = handler(data | numbers)
-        model._window = {key: values.plain[key,] for key in numbers}
+        model = validate(data | numbers)
+        model._window_expressions = {key: values.stored[(key,)] for key in numbers}
         return model
 
     @cached_property
-    def _reading(self) -> Reading:
+    def _reading(self) -> ReadProcess:
         sections = {key: getattr(self, key) for key in _SECTIONS}
         return read_process(sections, self.horizon, self.at_horizon == "stop", self.measure_from or 0.0)
 
     @property
     def description(self) -> Description:
+        """The process as the engine is told it."""
         return self._reading.description
 
-    def as_spec(self) -> Any:
-        own = super().as_spec() | self._reading.plain | self._window
-        return {key: value for key, value in own.items() if value != {}}
+    def spec_entries(self) -> dict[str, Any]:
+        """Its keys as its reading stored them, so that a change leaves the other sections as they were validated."""
+        entries = super().spec_entries() | self._reading.stored | self._window_expressions
+        return {key: value for key, value in entries.items() if value != {}}
+
+    def labelled_entries(self) -> list[LabelledEntry]:
+        return labelled_entries(self.description, self._reading.stored)
 
     def sections(self) -> Iterator[Config]:
         process = self.description
-        inputs = [one for _, one in process.distributions()]
-        return sections_in([*inputs, *(entity.arrivals for entity in process.entities.values() if entity.arrivals)])
+        distributions = [distribution for _, distribution in process.distributions()]
+        arrivals = [entity.arrivals for entity in process.entities.values() if entity.arrivals]
+        return sections_in([*distributions, *arrivals])
 
     def constants(self) -> dict[str, float]:
         return dict(self.description.parameters)
@@ -138,24 +151,7 @@ class Process(Windowed):
         return {name: recipe.column for name, recipe in recipes_of(self.description).items()}
 
     def usual_measures(self) -> dict[str, str]:
-        process, measures = self.description, {}
-        kinds = [name for name, entity in process.entities.items() if not entity.forever]
-        for name in kinds[:_MOST_MEASURED]:
-            prefix, given = (f"{name}.", f", given={quoted(name)}") if len(kinds) > 1 else ("", "")
-            measures[f"{prefix}time_in_system"] = f"mean(sojourn{given})"
-            if any(step.may_give_up for owner, step in process.steps() if owner == name):
-                measures[f"{prefix}abandoned"] = f"prob(abandoned{given})"
-        asked = {name for _, step in process.steps() for name in step.resources}
-        asked |= {one.breakdowns.needs for one in process.resources.values() if one.breakdowns and one.breakdowns.needs}
-        for name, resource in process.resources.items():
-            shown = {"wait": "wait", "queue": "in_queue"} if name in asked else {}
-            shown = {"in_use": "busy_servers"} if resource.most == math.inf else shown | {"utilization": "busy"}
-            if len(process.resources) > _MOST_MEASURED:
-                shown = dict([shown.popitem()])
-            if resource.most:
-                measures |= {f"{name}.{label}": f"mean({quoted(f'{name}.{key}')})" for label, key in shown.items()}
-        levels = [*process.stocks] if measures or process.stocks else [*process.variables] or ["in_system"]
-        return dict([*measures.items(), *((name, f"mean({quoted(name)})") for name in levels)][:MOST_NAMES])
+        return usual_measures(self.description)
 
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         from simrun.models.process.simulation import RunningProcess
@@ -187,7 +183,8 @@ class Process(Windowed):
                 running.advance(_PILOT_CHUNK)
 
     def doubts(self, measured: Set[str]) -> list[Problem]:
-        return list(doubts_about(self.description, self._reading.used | _names_in(self._window.values()), measured))
+        in_window = names_in(*map(parse, self._window_expressions.values()))
+        return list(doubts_about(self.description, {*self._reading.names_read, *in_window}, measured))
 
     def depiction(self, unit: str | None) -> "Depiction":
         from simrun.models.process.depiction import ProcessDepiction
@@ -235,7 +232,3 @@ class Process(Windowed):
         if any(isinstance(one.servers, Schedule) or one.breakdowns for one in process.resources.values()):
             return "its servers' schedules or breakdowns go on while it is empty"
         return None if process.is_memoryless_when_empty else "its variables, stocks or background outlast its entities"
-
-
-def _names_in(values: Iterable[Any]) -> set[str]:
-    return {name for value in values if isinstance(value, str) for name in names_in(parse(value))}

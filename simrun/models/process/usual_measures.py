@@ -1,0 +1,58 @@
+"""The measures that a process shows if its spec names none."""
+
+import math
+
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.resources import Resource
+from simrun.expressions.syntax import quoted
+
+_MOST_IN_DETAIL = 30  # Kinds of entity, or resources; with more, the table would be too long to read.
+_MOST_MEASURES = 1000  # A spec may have no more.
+
+
+def usual_measures(process: Description) -> dict[str, str]:
+    """Return the time in the system of each kind of entity, the use of each resource, and the level of each stock."""
+    measures = _of_entities(process) | _of_resources(process)
+    levels = list(process.stocks)
+    if not measures and not levels:
+        levels = list(process.variables) or ["in_system"]
+    for name in levels:
+        measures[name] = f"mean({quoted(name)})"
+    return dict(list(measures.items())[:_MOST_MEASURES])
+
+
+def _of_entities(process: Description) -> dict[str, str]:
+    kinds = [name for name, entity in process.entities.items() if not entity.forever]
+    impatient = {owner for owner, step in process.steps() if step.may_give_up}
+    measures = {}
+    for name in kinds[:_MOST_IN_DETAIL]:
+        prefix = f"{name}." if len(kinds) > 1 else ""
+        condition = f", given={quoted(name)}" if len(kinds) > 1 else ""
+        measures[f"{prefix}time_in_system"] = f"mean(sojourn{condition})"
+        if name in impatient:
+            measures[f"{prefix}abandoned"] = f"prob(abandoned{condition})"
+    return measures
+
+
+def _of_resources(process: Description) -> dict[str, str]:
+    asked_for = {name for _, step in process.steps() for name in step.resources}
+    for resource in process.resources.values():
+        if resource.breakdowns and resource.breakdowns.needs:
+            asked_for.add(resource.breakdowns.needs)
+    is_brief = len(process.resources) > _MOST_IN_DETAIL
+    measures = {}
+    for name, resource in process.resources.items():
+        for label, column in _columns_shown(resource, shows_line=name in asked_for and not is_brief).items():
+            measures[f"{name}.{label}"] = f"mean({quoted(f'{name}.{column}')})"
+    return measures
+
+
+def _columns_shown(resource: Resource, shows_line: bool) -> dict[str, str]:
+    """Return a resource's columns by the names of their measures."""
+    if resource.most == 0:
+        return {}
+    if resource.most == math.inf:
+        return {"in_use": "busy_servers"}
+    if shows_line:
+        return {"wait": "wait", "queue": "in_queue", "utilization": "busy"}
+    return {"utilization": "busy"}
