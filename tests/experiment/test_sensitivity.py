@@ -2,8 +2,11 @@
 
 import pytest
 
+from simrun import Model
+from simrun.experiment.sensitivity.screening import asked_for
 from simrun.experiment.sensitivity.sensitivity import Options, sensitivity
-from tests.support import assert_agrees, exponential, load, mm1
+from simrun.experiment.sensitivity.variations import variations
+from tests.support import assert_agrees, exponential, load, mm1, poisson
 
 
 def effects(model, measure, workers=1, **options):
@@ -85,3 +88,82 @@ def test_a_rise_is_positive_and_only_the_periods_reached_are_averaged():
     found = effects(model, "50 - total(arrived)", only="arrivals")
     assert_agrees(found["arrivals.rates", "elasticity"], -100 / 50)
     assert_agrees(found["arrivals", "time_of_day"], 0)
+
+
+def process(steps, name="job", horizon=20, **keys):
+    entity = {"arrivals": poisson(5), "attributes": {"size": {"labels": {"big": 0.2, "small": 0.8}}}, "steps": steps}
+    return {"type": "process", "horizon": horizon, "entities": {name: entity}, **keys}
+
+
+def tried(model):
+    model = model if isinstance(model, Model) else load({"model": model}).scenarios[0].model
+    return {(change.label, change.kind) for change in variations(model)}
+
+
+def test_times_that_sum_to_one_are_no_shares():
+    """The mean is 0.2 * 0.6 + 0.8 * 0.4 = 0.44, and each term's share of it is that time's elasticity."""
+    found = effects(process([{"delay": {"by": "size", "cases": {"big": 0.6, "small": 0.4}}}]), "mean(sojourn)")
+    assert_agrees(found["entities.job.steps.0.delay.cases.big", "elasticity"], 0.12 / 0.44)
+    assert_agrees(found["entities.job.steps.0.delay.cases.small", "elasticity"], 0.32 / 0.44)
+    assert_agrees(found["entities.job.attributes.size.labels.big", "elasticity"], 0.04 / 0.44, within=0.1)
+
+
+def test_a_users_names_win_in_what_is_tried_and_in_its_label():
+    steps = [{"use": "steps", "for": exponential(1), "priority": 2}, {"delay": 3, "name": "for"}]
+    assert tried(process(steps, name="initial", resources={"steps": 9})) == {
+        ("steps", "count"),
+        ("initial.arrivals", "shape"),
+        ("initial.arrivals.rate", "elasticity"),
+        ("initial.attributes.size.labels.big", "elasticity"),
+        ("initial.attributes.size.labels.small", "elasticity"),
+        ("steps.time", "shape"),
+        ("steps.time.mean", "elasticity"),
+        ("for.delay", "elasticity"),
+    }
+
+
+def test_one_more_is_tried_of_every_count_even_from_zero():
+    resources = {"own": 1, "hired": 0, "lent": "spare", "rota": {"counts": [0, 1], "period": 5}}
+    steps = [{"use": {"any": list(resources)}, "for": 0.1}]
+    model = process(steps, resources=resources, parameters={"spare": 0})
+    model["entities"]["job"]["batch"] = 2
+    counts = {label for label, kind in tried(model) if kind == "count"}
+    assert counts == {"own", "hired", "spare", "rota.servers.counts", "job.batch"}
+
+
+def test_two_steps_with_one_resource_have_labels_of_their_own():
+    labels = {label for label, _ in tried(process([{"use": "desk", "for": 0.1}] * 2, resources={"desk": 2}))}
+    assert {"entities.job.steps.0.for", "entities.job.steps.1.for"} <= labels
+
+
+def test_an_input_that_is_written_with_a_parameter_still_has_a_shape():
+    model = process([{"delay": {"type": "gamma", "mean": "pace", "sd": 0.5}, "name": "rest"}], parameters={"pace": 1.5})
+    found = {change for change in tried(model) if change[0].startswith(("rest", "pace"))}
+    assert found == {("pace", "elasticity"), ("rest.delay", "shape"), ("rest.delay.sd", "elasticity")}
+
+
+def test_only_takes_a_label_or_a_path_by_name_or_by_position():
+    model = load({"model": process([{"delay": 1}, {"delay": 2, "name": "rest"}])}).scenarios[0].model
+    for prefix in ("rest", "entities.job.steps.1", "model.entities.job.steps.rest"):
+        assert [change.label for change in asked_for(variations(model), [prefix], model)] == ["rest.delay"]
+
+
+class Undeclared(Model):
+    """A plugin from before fields had kinds."""
+
+    type: str = "undeclared"
+    horizon: float = 10.0
+    x: float = 0.5
+    period: int = 3
+    weights: tuple[float, ...] = (0.25, 0.75)
+
+    def columns(self):
+        return {}
+
+    def start(self, streams, wanted):
+        raise NotImplementedError
+
+
+def test_a_plugins_undeclared_numbers_are_all_tried():
+    slopes = {(name, "elasticity") for name in ("x", "period", "weights")}
+    assert tried(Undeclared()) == slopes | {("period", "count")}

@@ -1,201 +1,202 @@
-"""The changes that `sensitivity` tries, found from a model's own settings."""
+"""The changes that `sensitivity` tries, found from what a model's fields declare."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from simrun.core.errors import InputError
-from simrun.inputs.distributions.by_period import ByPeriod
-from simrun.inputs.distributions.catalog import DISTRIBUTION_TYPES, read_distribution
-from simrun.inputs.distributions.dependent import Dependent
-from simrun.inputs.poisson import Poisson
+from simrun.core.config import Entry, Kind, describe
+from simrun.core.errors import InputError, KeyPath
+from simrun.core.paths import dotted, name_of, section_of
+from simrun.experiment.sensitivity.changes import Change, Variation, relative_step, scaled
+from simrun.experiment.sensitivity.random_inputs import simplifications
+from simrun.inputs.arrival_process import ArrivalProcess
+from simrun.inputs.distributions.base import Distribution
+from simrun.modeling.labels import Label, LabelledEntry, LabelsEntries
 from simrun.modeling.model import Model
-from simrun.modeling.protocols import KnowsStability
-from simrun.spec.optimize import is_number, settings_of
 
-Changes = dict[str, Any]
-# These say where or when, or only name or order things.
-_NOT_INPUTS = {
-    *("horizon", "measure_from", "period", "day", "trend_every", "times", "priority", "index", "block", "area_size"),
-    *("x", "y", "lon", "lat", "bases", "from", "to", "initial", "state", "demand", "calls", "hospitals"),
-}
-_USUAL_STEP, _STEP_BY_SLACK = 0.0293, 0.0413  # No round numbers, so that a whole number never stays whole.
-_NEVER_SHARES = ("rates", "factors", "values", "counts", "ambulances", "population")
-_STRUCTURE = {
-    "entities",
-    "steps",
-    "stations",
-    "resources",
-    "activities",
-    "parameters",
-    "by_class",
-    "do",
-    "then",
-    "cases",
-}
-_NAMED = "\0"  # Marks where a label may begin, if that leaves no doubt.
-_MOST_SHARES = 12
-
-
-class Variation(NamedTuple):
-    """One change to one input."""
-
-    path: str
-    kind: str
-    label: str
-    changes: Changes
-    lower: Changes | None = None
-    """For an elasticity, the same step the other way."""
-    value: Any = None
-
-
-def load_of(model: Model) -> float:
-    """That of a model in steady state; 0 if it is not known."""
-    return (model.stability().load if isinstance(model, KnowsStability) and model.needs_steady_state else None) or 0.0
-
-
-def step_for(model: Model) -> float:
-    """The relative step of an elasticity. A queue bends ever more sharply as its load nears 1."""
-    return min(_USUAL_STEP, _STEP_BY_SLACK * (1 - load)) if (load := load_of(model)) < 1 else _USUAL_STEP
+_MOST_SHARES = 12  # Each share costs two runs, and a longer list is a histogram, whose bars are no inputs.
+_NO_INPUTS = (Kind.MOMENT, Kind.TEXT, Kind.FILE, Kind.FLAG)
+_UNKNOWN_KINDS = (None, Kind.DATA)
+# Model itself reads these keys of any plugin as the window of a run, however the plugin declares them.
+_WINDOW_KEYS = ("horizon", "measure_from")
 
 
 def variations(model: Model) -> list[Variation]:
-    """Some will prove invalid: only trying tells a count from a number that may be fractional."""
-    found = list(_Walk(step_for(model), getattr(model, "horizon", None)).within(settings_of(model), "", ""))
-    short = {one.label: _plain(one.label.rpartition(_NAMED)[2]) for one in found}
-    uses = Counter(short.values())
-    names = {label: name if uses[name] == 1 else _plain(label.replace(_NAMED, "")) for label, name in short.items()}
+    """List every change to try. A number of unknown kind may get an elasticity and a count, for a pilot to sift."""
+    finder = _Finder(model)
+    for setting in _settings_of(model):
+        finder.visit(setting)
+    names = _distinct_names(finder.labels)
+    return [variation._replace(label=names[variation.path]) for variation in finder.variations]
+
+
+def _settings_of(model: Model) -> list[LabelledEntry]:
+    if isinstance(model, LabelsEntries):
+        return model.labelled_entries()
+    root = LabelledEntry(describe(model), (), Label())
+    entries = {entry.key: entry for entry in root.entry.children() if entry.key not in _WINDOW_KEYS}
+    for key, value in model.implied_values().items():
+        entries[key] = root.entry.child(key, value)
+    return [_inside(root, entry) for entry in entries.values()]
+
+
+def _inside(holder: LabelledEntry, entry: Entry) -> LabelledEntry:
+    """Give an entry that lies directly within another its path and its label."""
+    name = name_of(entry.value) if isinstance(holder.entry.value, list) else None
+    if name is not None:
+        label = holder.label.then_named(name)
+    elif entry.is_unlabelled:
+        label = holder.label
+    else:
+        label = holder.label.then(entry.key)
+    return LabelledEntry(entry, (*holder.path, entry.key), label)
+
+
+def _children(holder: LabelledEntry) -> list[LabelledEntry]:
+    return [_inside(holder, entry) for entry in holder.entry.children()]
+
+
+def _distinct_names(labels: dict[str, Label]) -> dict[str, str]:
+    """Name each path by the shortest form of its label that no other has, or else by itself."""
+    short_uses = Counter(label.short for label in labels.values())
+    names = {path: label.short if short_uses[label.short] == 1 else label.full for path, label in labels.items()}
     uses = Counter(names.values())
-    return [one._replace(label=names[one.label] if uses[names[one.label]] == 1 else one.path) for one in found]
+    return {path: name if uses[name] == 1 else path for path, name in names.items()}
 
 
-def _plain(label: str) -> str:
-    """Without the words that only give a spec its structure."""
-    *heads, last = label.split(".")
-    words = [word for word in heads if word not in _STRUCTURE] + [last]
-    words = words[:-1] if last == "servers" and heads[:1] == ["resources"] else words
-    return ".".join("time" if word == "for" else word for word in words)
+def _is_number(entry: Entry) -> bool:
+    """Whether an entry is a number that may be an input. One that is written as an expression is not."""
+    is_numeric = isinstance(entry.value, int | float) and not isinstance(entry.value, bool)
+    return is_numeric and not entry.is_fixed and entry.kind not in _NO_INPUTS
 
 
-def scaled(value: Any, factor: float) -> Any:
-    """A number, or each of a list of them."""
-    return [one * factor for one in value] if isinstance(value, list) else value * factor
+def _shares_in(holder: LabelledEntry) -> list[LabelledEntry]:
+    """The declared shares of a list or a mapping, if they leave nothing over that could give way by itself."""
+    if holder.entry.section is not None:
+        return []
+    shares = []
+    for child in _children(holder):
+        parts = _children(child) if child.entry.section else [child]
+        shares += [part for part in parts if part.entry.kind is Kind.SHARE and part.entry.is_leaf]
+    if len(shares) < 2 or not all(_is_number(share.entry) for share in shares):
+        return []
+    return shares if math.isclose(sum(share.entry.value for share in shares), 1) else []
 
 
-def _joined(path: str, key: Any) -> str:
-    return f"{path}.{key}" if path else str(key)
+class _Finder:
+    """Walks a model's settings, and collects their variations."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._horizon = getattr(model, "horizon", None)
+        self._step = relative_step(model)
+        self._factors = (1 + self._step, 1 / (1 + self._step))
+        self._shares_seen: set[KeyPath] = set()
+        self.variations: list[Variation] = []
+        """As yet without their labels."""
+        self.labels: dict[str, Label] = {}
+
+    def visit(self, setting: LabelledEntry, is_part_of_input: bool = False) -> None:
+        """Collect the variations of a value, and of all within it. Only a whole input is simplified, and no part."""
+        entry = setting.entry
+        if entry.is_fixed or setting.path in self._shares_seen:
+            return
+        if entry.is_leaf:
+            if _is_number(entry):
+                self._vary_number(setting)
+            return
+        children = _children(setting)
+        shares = _shares_in(setting)
+        if shares:
+            self._vary_shares(shares)
+        elif isinstance(entry.value, list | tuple) and children and all(_is_number(child.entry) for child in children):
+            self._vary_list(setting, children)
+            return
+        section = section_of(entry.value)
+        if not is_part_of_input:
+            self._simplify(setting, section)
+        for child in children:
+            self.visit(child, is_part_of_input or isinstance(section, Distribution | ArrivalProcess))
+
+    def _add(self, path: KeyPath, label: Label, kind: Change, changes: dict[str, Any], **details: Any) -> None:
+        self.labels[dotted(path)] = label
+        self.variations.append(Variation(dotted(path), kind, "", changes, **details))
+
+    def _simplify(self, setting: LabelledEntry, section: object) -> None:
+        for kind, changes, part in simplifications(section, self._horizon):
+            full_changes = {dotted(setting.path + keys): value for keys, value in changes.items()}
+            self._add(setting.path + part, setting.label.then(*part), kind, full_changes)
+
+    def _vary_number(self, setting: LabelledEntry) -> None:
+        number = setting.entry.value
+        kind = setting.entry.kind
+        if not math.isfinite(number):
+            return
+        if setting.entry.is_parameter or kind in _UNKNOWN_KINDS:
+            self._vary_unknown_number(setting)
+        elif kind is Kind.COUNT or self._must_be_whole(setting):
+            self._add_count(setting, int(number) + 1, value=number)
+        elif number:
+            self._add_elasticity(setting, number)
+
+    def _vary_unknown_number(self, setting: LabelledEntry) -> None:
+        """Only running the model tells a count from a number that may be fractional, so a whole one gets both."""
+        entry = setting.entry
+        number = entry.value
+        # Where Python's own types are kept, 2.0 says that a number may be fractional. A declared number is a float.
+        looks_like_count = isinstance(number, int) if entry.kind in _UNKNOWN_KINDS else float(number).is_integer()
+        may_be_rounded = entry.is_parameter and looks_like_count
+        if number:
+            self._add_elasticity(setting, number, may_be_rounded=may_be_rounded)
+        if looks_like_count or (number and float(number).is_integer()):
+            self._add_count(setting, int(number) + 1, value=number, may_be_rounded=may_be_rounded)
+
+    def _must_be_whole(self, setting: LabelledEntry) -> bool:
+        """Whether the model's own checks take only whole numbers here, as for a constant that is a batch's size."""
+        number = setting.entry.value
+        if not float(number).is_integer():
+            return False
+        fractions = [number * factor for factor in self._factors] if number else [self._step]
+        if any(self._accepts(setting.path, fraction) for fraction in fractions):
+            return False
+        return self._accepts(setting.path, int(number) + 1)
+
+    def _accepts(self, path: KeyPath, value: float) -> bool:
+        try:
+            self._model.with_changes({dotted(path): value})
+        except InputError:
+            return False
+        return True
+
+    def _vary_list(self, setting: LabelledEntry, children: list[LabelledEntry]) -> None:
+        """The numbers of a list move together."""
+        numbers = [child.entry.value for child in children]
+        if children[0].entry.kind is Kind.COUNT:
+            more = [int(count) + 1 if math.isfinite(count) else count for count in numbers]
+            self._add_count(setting, more, value=numbers)
+        elif any(numbers):
+            self._add_elasticity(setting, numbers)
+
+    def _add_count(self, setting: LabelledEntry, more: Any, **details: Any) -> None:
+        self._add(setting.path, setting.label, Change.COUNT, {dotted(setting.path): more}, **details)
+
+    def _add_elasticity(self, setting: LabelledEntry, value: Any, **details: Any) -> None:
+        upper, lower = ({dotted(setting.path): scaled(value, factor)} for factor in self._factors)
+        self._add(setting.path, setting.label, Change.ELASTICITY, upper, lower=lower, value=value, **details)
+
+    def _vary_shares(self, shares: list[LabelledEntry]) -> None:
+        self._shares_seen.update(share.path for share in shares)
+        if len(shares) > _MOST_SHARES:
+            return
+        sizes = {dotted(share.path): share.entry.value for share in shares}
+        for share in shares:
+            if 0 < share.entry.value < 1:
+                upper, lower = (_with_share_scaled(sizes, dotted(share.path), factor) for factor in self._factors)
+                self._add(share.path, share.label, Change.ELASTICITY, upper, lower=lower)
 
 
-class _Walk:
-    def __init__(self, step: float, horizon: float | None) -> None:
-        self._factors, self._horizon = (1 + step, 1 / (1 + step)), horizon
-
-    def within(self, data: Any, path: str, label: str, in_input: bool = False) -> Iterator[Variation]:
-        entries = dict(enumerate(data)) if isinstance(data, list) else data
-        is_free = path.partition(".")[0] == "parameters"
-        if shares := _shares(entries, path, is_free):
-            yield from self._of_shares(shares, path, label)
-        for key, value in entries.items():
-            own = _joined(path, key)
-            if (key in _NOT_INPUTS and not is_free and not path.endswith(("resources", "ambulances"))) or own in shares:
-                continue
-            if key == "ambulances" and is_number(value) and not is_free and not path.endswith("resources"):
-                continue  # A station's count is under the model's own `ambulances` too.
-            name = _joined(label, _name_of(key, value))
-            if is_number(value) or (_is_numbers(value) and not _shares(dict(enumerate(value)), own, is_free)):
-                yield from self._of_numbers(value, own, name, is_whole=key == "counts")
-            elif isinstance(value, list):
-                yield from self.within(value, own, name, in_input)
-            elif isinstance(value, dict):
-                is_input = not is_free and value.get("type") in (*DISTRIBUTION_TYPES, "poisson")
-                if is_input and (not in_input or key == "busyness"):
-                    yield from _of_input(value, own, name)
-                if key == "slowdown" or (is_input and "rates" in value):
-                    yield from _averaged(value, "rates" if is_input else "factors", self._horizon, own, name)
-                yield from self.within(value, own, name, in_input or is_input)
-
-    def _of_numbers(self, value: Any, path: str, label: str, is_whole: bool) -> Iterator[Variation]:
-        if np.any(value) and not is_whole:
-            upper, lower = ({path: scaled(value, factor)} for factor in self._factors)
-            yield Variation(path, "elasticity", label, upper, lower, value)
-        if is_whole or (is_number(value) and float(value).is_integer() and (value or isinstance(value, int))):
-            more = [int(one) + 1 for one in value] if isinstance(value, list) else int(value) + 1
-            yield Variation(path, "count", label, {path: more}, value=value)
-
-    def _of_shares(self, shares: dict[str, float], path: str, label: str) -> Iterator[Variation]:
-        """As one share moves, the others keep their proportions."""
-
-        def with_share(own: str, share: float) -> Changes:
-            return {key: one * (1 - share) / (1 - shares[own]) for key, one in shares.items()} | {own: share}
-
-        for own, share in shares.items() if len(shares) <= _MOST_SHARES else ():
-            if 0 < share < 1:
-                upper, lower = (with_share(own, share * factor) for factor in self._factors)
-                yield Variation(own, "elasticity", label + own.removeprefix(path), upper, lower)
-
-
-def _shares(entries: dict[Any, Any], path: str, is_free: bool) -> dict[str, float]:
-    """By path, if the entries are fractions that sum to 1, or each have such a `share`."""
-    found: dict[str, Any] = {}
-    for key, one in entries.items():
-        found |= {_joined(path, f"{key}.share"): one.get("share")} if type(one) is dict else {_joined(path, key): one}
-    are_fractions = len(found) > 1 and all(is_number(one) and 0 <= one <= 1 for one in found.values())
-    is_other = is_free or "type" in entries or path.rpartition(".")[2] in _NEVER_SHARES
-    return found if are_fractions and not is_other and math.isclose(sum(found.values()), 1) else {}
-
-
-def _is_numbers(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(map(is_number, value))
-
-
-def _name_of(key: Any, value: Any) -> str:
-    """An entry of a list goes by its own name, or by that of what it uses."""
-    names = (value.get(word) for word in ("name", "use", "seize", "hold")) if isinstance(value, dict) else ()
-    return next((_NAMED + name for name in names if isinstance(key, int) and isinstance(name, str)), str(key))
-
-
-def _averaged(data: dict[str, Any], key: str, horizon: float | None, path: str, label: str) -> Iterator[Variation]:
-    """Over the periods that a run reaches."""
-    values = np.array(data[key], float)
-    passes, rest = divmod(horizon / data["period"], values.size) if horizon else (1, 0)
-    weights = passes + np.clip(rest - np.arange(values.size), 0, 1)
-    if np.ptp(values[weights > 0]):
-        average = float(np.average(values, weights=weights))
-        yield Variation(path, "time_of_day", label, {f"{path}.{key}": [average] * values.size})
-
-
-def _of_input(data: dict[str, Any], path: str, label: str) -> Iterator[Variation]:
-    with suppress(InputError):
-        yield from (_of_arrivals if data["type"] == "poisson" else _of_distribution)(data, path, label)
-
-
-def _of_arrivals(data: dict[str, Any], path: str, label: str) -> Iterator[Variation]:
-    arrivals = Poisson.read(data)
-    if arrivals.rate:
-        yield Variation(path, "shape", label, {path: 1 / arrivals.rate})
-    if arrivals.busyness and arrivals.day_size > 1 and not arrivals.period_busyness:
-        changes = {f"{path}.day": 1, f"{path}.shared": None}
-        yield Variation(f"{path}.busyness", "dependence", f"{label}.busyness", changes)
-    if arrivals.period_busyness and np.any(arrivals.period_busyness.correlations):
-        own = f"{path}.period_busyness"
-        yield Variation(own, "dependence", f"{label}.period_busyness", {f"{own}.correlations": 0})
-
-
-def _of_distribution(data: dict[str, Any], path: str, label: str) -> Iterator[Variation]:
-    distribution = read_distribution(data)
-    if isinstance(distribution, ByPeriod):
-        constants = [one.average for one in distribution.distributions]
-        yield Variation(path, "shape", label, {f"{path}.distributions": constants})
-        yield Variation(path, "time_of_day", label, {path: distribution.alone.as_spec()})
-        return
-    if distribution.moments()[1] > 0 and math.isfinite(distribution.average):
-        yield Variation(path, "shape", label, {path: float(distribution.average)})
-    if isinstance(distribution, Dependent):
-        alone = distribution.alone.as_spec()
-        if distribution.type == "daily":  # Its marginal is a grid of values, whose mean is a little off.
-            alone["values"] = scaled(alone["values"], distribution.average / distribution.alone.average)
-        yield Variation(path, "dependence", label, {path: alone})
+def _with_share_scaled(shares: dict[str, float], moved: str, factor: float) -> dict[str, float]:
+    """The shares with one of them scaled. The others give way, and keep their proportions."""
+    new_share = shares[moved] * factor
+    others = {path: share * (1 - new_share) / (1 - shares[moved]) for path, share in shares.items()}
+    return others | {moved: new_share}
