@@ -1,12 +1,13 @@
 """The commands that take data: a file, a pandas or polars frame, an array, or a list."""
 
+import inspect
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypeVar
 
 from simrun.api.given import FileName, as_files
 from simrun.api.result import Result
@@ -14,25 +15,19 @@ from simrun.core.config import builtin
 from simrun.core.errors import InputError, Problem
 from simrun.fitting.findings import Findings
 from simrun.output.findings import findings_text
+from simrun.tables.options import TableOptions
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class TableKeys(TypedDict, total=False):
-    """The options of a table, as on the command line."""
-
-    where: str
-    by: str
-    id: str
-    unit: str
-    clock: str
-    missing: str | float | Sequence[str | float]
-    sheet: str
-    encoding: str
-    separator: str
-    decimal: str
-    date_order: str
-    date_format: str
-    timezone: str
-    interval: str
+def _takes_table_options(function: _Function) -> _Function:
+    """Spell out a function's last parameter, `**table`, so that `help` and a notebook list the options."""
+    signature = inspect.signature(function)
+    *parameters, _ = signature.parameters.values()
+    for name in TableOptions.model_fields:
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None))
+    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return function
 
 
 class Fit(dict[str, Any]):
@@ -92,6 +87,7 @@ def _fitted(
     return made
 
 
+@_takes_table_options
 def analyze(
     data: Any,
     measures: Mapping[str, str] | Sequence[str] | str | None = None,
@@ -105,7 +101,7 @@ def analyze(
     confidence: float | str = 0.95,
     column: str | None = None,
     time_unit: str | None = None,
-    **table: Unpack[TableKeys],
+    **table: Any,
 ) -> Result:
     """Give intervals for output from any other simulator. The values of a bare array or list are the column `value`."""
     from simrun.experiment import analyze_file
@@ -124,6 +120,7 @@ def analyze(
     return Result(**vars(result))
 
 
+@_takes_table_options
 def fit_distribution(
     values: Any,
     *,
@@ -135,7 +132,7 @@ def fit_distribution(
     opens: str | None = None,
     time_unit: str = "minute",
     report: FileName | None = None,
-    **table: Unpack[TableKeys],
+    **table: Any,
 ) -> Fit:
     """Rank distributions for some values, and give the best.
 
@@ -152,6 +149,7 @@ def fit_distribution(
     return _fitted(distribution.fit_distribution, distribution.DistributionRequest, request, report)
 
 
+@_takes_table_options
 def fit_arrivals(
     data: Any,
     *,
@@ -163,7 +161,7 @@ def fit_arrivals(
     model: str | None = None,
     time_unit: str = "minute",
     report: FileName | None = None,
-    **table: Unpack[TableKeys],
+    **table: Any,
 ) -> Fit:
     """Test timestamps, or counts by period, against Poisson; and give an arrival process."""
     from simrun.fitting import arrivals, counts
@@ -173,6 +171,7 @@ def fit_arrivals(
     return _fitted(arrivals.fit_arrivals, counts.ArrivalsRequest, request, report)
 
 
+@_takes_table_options
 def fit_series(
     data: Any,
     *,
@@ -183,7 +182,7 @@ def fit_series(
     transform: str = "none",
     time_unit: str | None = None,
     report: FileName | None = None,
-    **table: Unpack[TableKeys],
+    **table: Any,
 ) -> Fit:
     """Fit a vector autoregression or a Markov chain, and give it as a spec."""
     from simrun.fitting import series
@@ -195,6 +194,7 @@ def fit_series(
     return _fitted(series.fit_series, series.SeriesRequest, request, report)
 
 
+@_takes_table_options
 def fit_process(
     data: Any,
     *,
@@ -206,7 +206,7 @@ def fit_process(
     period: str | float | None = None,
     time_unit: str = "minute",
     report: FileName | None = None,
-    **table: Unpack[TableKeys],
+    **table: Any,
 ) -> Fit:
     """Turn an event log into a process spec, and compare its simulation with the log."""
     from simrun.experiment.fitted_process import fit_and_compare

@@ -5,10 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from simrun.cli.delivery import show
-from simrun.cli.options import AsJson, TableArgument, Verbose, given, reads_a_table, text_option
+from simrun.cli.options import AsJson, TableArgument, Verbose, given, text_option
 
 
-@reads_a_table
 def analyze(
     file: TableArgument,
     measure: Annotated[

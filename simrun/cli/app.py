@@ -13,18 +13,19 @@ import typer
 import simrun
 from simrun.cli import analyze, check, discover, fit, plan, report, run, search, show, staff
 from simrun.cli.failures import guarded
+from simrun.cli.table_options import add_table_command
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("run")(guarded(run.run))
 app.command("show")(guarded(show.show))
 app.command("check")(guarded(check.check))
 app.command("plan")(guarded(plan.plan))
-app.command("analyze")(guarded(analyze.analyze))
+add_table_command(app, "analyze", guarded(analyze.analyze))
 fitting = typer.Typer(
     no_args_is_help=True, rich_markup_mode=None, help="Fit input models to data, as YAML to paste into a spec."
 )
 for command in (fit.distribution, fit.arrivals, fit.series, fit.process):
-    fitting.command()(guarded(command))
+    add_table_command(fitting, command.__name__, guarded(command))
 app.add_typer(fitting, name="fit")
 app.command("staff")(guarded(staff.staff))
 app.command("optimize")(guarded(search.optimize))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from simrun.cli.options import AsJson, TableArgument, given, reads_a_table, text_option
+from simrun.cli.options import AsJson, TableArgument, given, text_option
 
 if TYPE_CHECKING:
     from simrun.fitting.findings import Findings
@@ -34,7 +34,6 @@ def _show(found: "Findings", report: Path | None, as_json: bool) -> int:
     return 0
 
 
-@reads_a_table
 def distribution(
     file: TableArgument,
     column: Annotated[
@@ -64,7 +63,6 @@ def distribution(
     return _show(fit_distribution(DistributionRequest.read(options)), report, as_json)
 
 
-@reads_a_table
 def arrivals(
     file: TableArgument,
     column: Annotated[
@@ -93,7 +91,6 @@ def arrivals(
     return _show(fit_arrivals(ArrivalsRequest.read(options)), report, as_json)
 
 
-@reads_a_table
 def series(
     file: TableArgument,
     columns: Annotated[
@@ -118,7 +115,6 @@ def series(
     return _show(fit_series(SeriesRequest.read(options)), report, as_json)
 
 
-@reads_a_table
 def process(
     file: TableArgument,
     activity: Annotated[str | None, text_option("COLUMN", "What was done; found if not given.")] = None,

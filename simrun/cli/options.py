@@ -1,7 +1,5 @@
 """Arguments and options that several commands share."""
 
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -49,34 +47,6 @@ def text_option(metavar: str, text: str, *names: str) -> Any:
 TableArgument = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="CSV, a workbook or Parquet. Several make one table.")
 ]
-_TABLE_OPTIONS = {
-    "where": ("CONDITION", "Keep these rows, like \"outcome == 'Answered'\"."),
-    "by": ("COLUMN", "One answer for each of its values."),
-    "id": ("COLUMN", "Rows with one value here are one case."),
-    "unit": ("UNIT", "What bare numbers are in, like second."),
-    "clock": ("FORM", "h:mm or m:ss, for a duration with one colon."),
-    "missing": ("VALUE", "Also means no value, like 9999; repeat it."),
-    "sheet": ("NAME", "The sheet of a workbook."),
-    "encoding": ("NAME", "A code page, like cp1251."),
-    "separator": ("MARK", "comma, semicolon, tab, bar or space."),
-    "decimal": ("MARK", "point or comma."),
-    "date_order": ("ORDER", "dmy, mdy or ymd."),
-    "date_format": ("FORMAT", "How dates are written, like %y%m%d."),
-    "timezone": ("ZONE", "Bring times to this zone, like Europe/London."),
-    "interval": ("END", "start or end: which end of its period a count's time names."),
-}
-
-
-def reads_a_table(command: Callable[..., int]) -> Callable[..., int]:
-    """Give a command the options of a table file, in place of its last parameter, `**table`."""
-    *own, _ = inspect.signature(command).parameters.values()
-    for name, (metavar, text) in _TABLE_OPTIONS.items():
-        value_type = list[str] | None if name == "missing" else str | None
-        annotation = Annotated[value_type, text_option(metavar, text, f"--{name.replace('_', '-')}")]  # type: ignore[valid-type]
-        own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
-    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
-    command.__annotations__ = {one.name: one.annotation for one in own}
-    return command
 
 
 def given(arguments: dict[str, Any], *others: str) -> dict[str, Any]:

@@ -6,17 +6,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from decimal import Decimal
+from typing import Literal
 
 from simrun.core.errors import InputError, unknown
 
-_SPELLINGS = {
-    "second": (1, "s sec secs seconds"),
-    "minute": (60, "min mins minutes"),
-    "hour": (3600, "h hr hrs hours"),
-    "day": (86_400, "d days"),
-    "week": (604_800, "w wk weeks"),
+_SECONDS_IN_UNIT = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
+_OTHER_SPELLINGS = {
+    "second": ("s", "sec", "secs", "seconds"),
+    "minute": ("min", "mins", "minutes"),
+    "hour": ("h", "hr", "hrs", "hours"),
+    "day": ("d", "days"),
+    "week": ("w", "wk", "weeks"),
 }
-SECONDS = {word: size for name, (size, others) in _SPELLINGS.items() for word in (name, *others.split())}
+_UNIT_BY_SPELLING = {spelling: unit for unit, others in _OTHER_SPELLINGS.items() for spelling in (unit, *others)}
+SECONDS = {spelling: _SECONDS_IN_UNIT[unit] for spelling, unit in _UNIT_BY_SPELLING.items()}
+"""The seconds in a time unit, by any of its spellings."""
+MILLISECOND_SPELLINGS = ("ms", "msec", "millisecond", "milliseconds")
+"""A file's numbers may be in this unit, though a spec's may not."""
+
 _AMOUNT = r"(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _UNIT = "|".join(sorted(SECONDS, key=len, reverse=True))
 _QUANTITY = re.compile(
@@ -25,104 +32,106 @@ _QUANTITY = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 QUOTED_TEXT = r"""(?:'[^']*')+|(?:"[^"]*")+|[‘“][^’”]*[’”]"""
-# In an expression, 100/h could be a division by a column, so only times count.
-_IN_EXPRESSION = re.compile(
-    rf"`[^`]*`|{QUOTED_TEXT}|(?<![\w.])({_AMOUNT} ?(?:{_UNIT})|\d+:\d\d(?::\d\d)?)(?![\w(])", re.ASCII
+# In an expression, 100/h could be a division by a column, so only times count. Quotes are matched to be passed over.
+_QUOTED_OR_TIME = re.compile(
+    rf"`[^`]*`|{QUOTED_TEXT}|(?<![\w.])(?P<time>{_AMOUNT} ?(?:{_UNIT})|\d+:\d\d(?::\d\d)?)(?![\w(])", re.ASCII
 )
-_MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")
-_PLURALS = "second|minute|hour|day|week|agent|call|customer|item|patient|server"
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_MINUTES_IN_A_DAY = 24 * 60
 
-_unit: ContextVar[int | None] = ContextVar("time unit", default=None)
+_spec_unit: ContextVar[str | None] = ContextVar("time unit", default=None)
 
 
 def unit_name(value: object) -> str:
-    """The full name of a time unit, from any of its spellings."""
-    if not isinstance(value, str) or (size := SECONDS.get(value.strip().lower())) is None:
-        raise InputError(unknown("time unit", value, _SPELLINGS))
-    return next(name for name, (seconds, _) in _SPELLINGS.items() if seconds == size)
+    """Return the full name of a time unit, from any of its spellings."""
+    spelling = value.strip().lower() if isinstance(value, str) else None
+    if spelling not in _UNIT_BY_SPELLING:
+        raise InputError(unknown("time unit", value, _SECONDS_IN_UNIT))
+    return _UNIT_BY_SPELLING[spelling]
+
+
+def file_unit(value: object) -> str:
+    """Return the full name of a unit that a file's numbers may be in: a time unit, or the millisecond."""
+    if str(value).strip().lower() in MILLISECOND_SPELLINGS:
+        return "millisecond"
+    return unit_name(value)
+
+
+def seconds_in(unit: str) -> float:
+    """Return the length of a unit that a file's numbers may be in."""
+    return 0.001 if unit == "millisecond" else SECONDS[unit]
 
 
 @contextmanager
 def measured_in(unit: str | None) -> Iterator[None]:
-    """While validating, convert quantities to this unit."""
-    token = _unit.set(SECONDS[unit] if unit else None)
+    """Within this context, convert times and rates to this unit."""
+    token = _spec_unit.set(_UNIT_BY_SPELLING[unit] if unit else None)
     try:
         yield
     finally:
-        _unit.reset(token)
+        _spec_unit.reset(token)
 
 
 def current_unit() -> str | None:
-    """The time unit of the spec being read, if it has one."""
-    return next((name for name, (seconds, _) in _SPELLINGS.items() if seconds == _unit.get()), None)
+    """Return the time unit of the spec being read, if it has one."""
+    return _spec_unit.get()
 
 
-def dimension(value: object) -> str | None:
-    """Whether the value is written as a time or as a rate."""
-    match = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None
-    return None if match is None else "rate" if match["per"] else "time"
+def dimension(value: object) -> Literal["time", "rate"] | None:
+    """Say whether a value is written as a time, as a rate, or as neither."""
+    if not isinstance(value, str):
+        return None
+    match = _QUANTITY.fullmatch(value.strip())
+    if match is None:
+        return None
+    return "rate" if match["per"] else "time"
 
 
 def converted(text: str) -> float:
-    """A time or a rate written with a unit, as a number in the spec's unit."""
-    match, unit = _QUANTITY.fullmatch(text.strip()), _unit.get()
+    """Return a time or a rate that is written with a unit, as a number in the spec's unit."""
+    match = _QUANTITY.fullmatch(text.strip())
     if match is None:
         raise InputError(f"{text!r} is not a time of day")
+    unit = current_unit()
     if unit is None:
-        raise InputError(
-            f"must be a number, not {text!r}; to write times and rates with units, set time_unit in the spec"
-        )
+        advice = "to write times and rates with units, set time_unit in the spec"
+        raise InputError(f"must be a number, not {text!r}; {advice}")
     if match["clock"]:
-        return (
-            sum(int(part) * size for part, size in zip(match["clock"].split(":"), (3600, 60, 1), strict=False)) / unit
-        )
-    amount, span = float(match["amount"]), float(match["span"] or 1)
+        return _seconds_on_clock(match["clock"]) / SECONDS[unit]
+    span = float(match["span"] or 1)  # As in 50/30min.
     if not 0 < span < math.inf:
         raise InputError(f"{text!r} must be a number in a length of time above zero")
-    size = SECONDS[match["unit"].lower()] * Decimal(repr(span))
     # In decimal, so that 1.1h is exactly 66 minutes.
-    return float(Decimal(repr(amount)) * unit / size if match["per"] else Decimal(repr(amount)) * size / unit)
+    amount = Decimal(repr(float(match["amount"])))
+    written_seconds = SECONDS[match["unit"].lower()] * Decimal(repr(span))
+    if match["per"]:
+        return float(amount * SECONDS[unit] / written_seconds)
+    return float(amount * written_seconds / SECONDS[unit])
+
+
+def _seconds_on_clock(clock: str) -> int:
+    """Return the seconds in h:mm or h:mm:ss."""
+    hours, minutes, *seconds = map(int, clock.split(":"))
+    return 3600 * hours + 60 * minutes + sum(seconds)
 
 
 def without_units(expression: str, form: str = "{!r}") -> str:
-    """The expression, with each time in it as a number in the spec's unit, written in this form."""
-    return _IN_EXPRESSION.sub(lambda found: form.format(converted(found[1])) if found[1] else found[0], expression)
+    """Return an expression with each time in it as a number in the spec's unit, written in this form."""
 
+    def replacement(match: re.Match[str]) -> str:
+        if match["time"] is None:
+            return match[0]
+        return form.format(converted(match["time"]))
 
-def unit_in_heading(heading: str) -> str | None:
-    """The time unit in a column's name, as in Talk (s), wait_min or Minutes."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).strip().lower()
-    text = re.sub(rf"\b({_PLURALS})\(s\)$", r"\1s", text)
-    if re.search(r"[(\[]\s*\d[^()]*[)\]]$", text):  # Like Talk (100ms).
-        return None
-    bracketed = re.search(r"[(\[]\s*(?:in )?([a-z]+)\.?\s*[)\]]$", text)
-    *others, last = re.findall(r"[a-z]+|/", text) or [""]
-    # Alone, these name a part of a date, or the least of something.
-    is_plain = last not in ("d", "w", "h", "day", "week", "hour", "wk") and (
-        others or last.endswith("s") != (last == "s")
-    )
-    is_least = last == "min" and not re.search(r"time|dur|wait|talk|serv|length|stay|los|handl|delay|hold", text)
-    if not bracketed and (not is_plain or is_least or {"per", "/"} & set(others)):
-        return None
-    word = bracketed[1] if bracketed else last
-    return "millisecond" if word in _MILLISECONDS else unit_name(word) if word in SECONDS else None
-
-
-def seconds_in(unit: str) -> float:
-    """The length of a unit that a file's numbers may be in."""
-    return 0.001 if unit == "millisecond" else SECONDS[unit]
-
-
-def file_unit(value: object) -> str:
-    """The full name of such a unit."""
-    return "millisecond" if str(value).strip().lower() in _MILLISECONDS else unit_name(value)
+    return _QUOTED_OR_TIME.sub(replacement, expression)
 
 
 def on_the_clock(time: float, unit: str | None, weekly: bool = False) -> str:
-    """A time as a clock shows it, like 7:30, if the unit is known. A week begins on Monday."""
+    """Write a time as a clock shows it, like 7:30, if the unit is known. A week begins on Monday."""
     if unit is None:
         return f"{time:g}"
-    days, minutes = divmod(round(time * SECONDS[unit] / 60), 1440)
+    days, minutes = divmod(round(time * SECONDS[unit] / 60), _MINUTES_IN_A_DAY)
     clock = f"{minutes // 60}:{minutes % 60:02}"
-    return f"{_WEEKDAYS[days % 7]} {clock}" if weekly else clock + (f" +{days}d" if days else "")
+    if weekly:
+        return f"{_WEEKDAYS[days % 7]} {clock}"
+    return f"{clock} +{days}d" if days else clock

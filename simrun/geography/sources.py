@@ -15,6 +15,7 @@ from simrun.expressions.syntax import names_in
 from simrun.inputs.data_files import DataFiles, tell
 from simrun.tables.cells import Cells
 from simrun.tables.grid import Grid
+from simrun.tables.headings import unit_in_heading
 from simrun.tables.quantities import Quantities
 from simrun.tables.reader import TableReader
 from simrun.tables.table import Table, folded
@@ -135,7 +136,7 @@ class Sheet:
     def find(self, meaning: str, *others: str) -> str | None:
         """The column, or the expression, that has this meaning."""
         names = meaning, *_OTHER_NAMES.get(meaning, ()), *others
-        timed = (one for one in self.table.names if units.unit_in_heading(one))
+        timed = (one for one in self.table.names if unit_in_heading(one))
         with_unit = next((one for one in timed if folded(one).rpartition("_")[0] in names), None)
         if found := self._renamed.get(meaning) or self.table.first_of(*names) or with_unit:
             self.used.add(found)

@@ -12,6 +12,7 @@ from simrun.expressions import rowwise
 from simrun.expressions.syntax import COMPARISONS, Call, Name, Node, Number, Words, call, names_in, parse
 from simrun.tables import dates
 from simrun.tables.codes import warn_of_codes
+from simrun.tables.headings import unit_in_heading
 from simrun.tables.moments import Moments, dated_columns, holds_dates, holds_durations, read_durations, read_moments
 from simrun.tables.table import Table, label_key
 
@@ -127,7 +128,7 @@ class Quantities:
                 seconds, size = read_durations(table, heading), units.SECONDS[self._time_unit(heading)]
                 self._known[name] = Quantity(seconds / size, "duration", name=heading)
             else:
-                self._known[name] = Quantity(table.numbers(name), unit=units.unit_in_heading(heading), name=heading)
+                self._known[name] = Quantity(table.numbers(name), unit=unit_in_heading(heading), name=heading)
         return self._known[name]
 
     def of(self, node: Node) -> Quantity:

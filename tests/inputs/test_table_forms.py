@@ -17,9 +17,9 @@ from odf import opendocument, table, text
 from pyarrow import parquet
 
 from simrun.core.errors import InputError
-from simrun.core.units import unit_in_heading
 from simrun.fitting.arrival_log import read_log
 from simrun.tables import opening
+from simrun.tables.headings import unit_in_heading
 from simrun.tables.moments import read_moments
 from simrun.tables.quantities import Quantities
 from simrun.tables.reader import TableReader

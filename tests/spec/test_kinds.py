@@ -1,14 +1,18 @@
 """A value means what its field declares, whatever its key is called."""
 
+import inspect
 import json
 import math
 import pkgutil
 import re
 from importlib import import_module
 
+import jsonschema
 import pytest
+import typer
 
 import simrun
+from simrun.cli.app import app
 from simrun.core import plugins, units
 from simrun.core.config import ByType, Config, Kind, describe
 from simrun.core.config.declarations import KeysOf, ListOf, MappingOf, NestingOf, SectionOf, declared_keys
@@ -16,6 +20,7 @@ from simrun.core.errors import InputError
 from simrun.inputs.arrivals import Arrivals, read_arrivals
 from simrun.modeling.customers import read_duration
 from simrun.output.catalog import example_model
+from simrun.spec.json_schema import json_schema
 from simrun.spec.loader import read_spec
 from simrun.spec.schema import Settings
 from simrun.spec.yaml_reader import Document
@@ -247,6 +252,30 @@ def test_a_stored_spec_finds_its_files_from_anywhere(keys, tmp_path):
     assert [scenario.model.as_spec() for scenario in again.scenarios] == [
         scenario.model.as_spec() for scenario in spec.scenarios
     ]
+
+
+@pytest.mark.parametrize("name", ["analyze", "fit_distribution", "fit_arrivals", "fit_series", "fit_process"])
+def test_each_table_option_reaches_the_commands_and_the_functions(name):
+    command = typer.main.get_command(app)
+    for word in name.split("_"):
+        command = command.commands[word]
+    flags = {flag for parameter in command.get_params(typer.Context(command)) for flag in parameter.opts}
+    assert {f"--{key.replace('_', '-')}" for key in TableOptions.spec_keys()} <= flags
+    assert set(TableOptions.spec_keys()) <= set(inspect.signature(getattr(simrun, name)).parameters)
+    assert all(field.title and field.description for field in TableOptions.model_fields.values())
+
+
+def test_the_schema_follows_the_declarations():
+    validator = jsonschema.Draft202012Validator(json_schema())
+    examples = [example_model(name).as_spec() for name in plugins.registered("model")]
+    shorthands = [NETWORK, SERVICE | {"travel": ZONES, "classes": ["a"], "move_up": ["A"]}, process_with()]
+    assert [model["type"] for model in examples + shorthands if not validator.is_valid({"model": model})] == []
+    for misspelt in (
+        SERVICE | {"scene_time": {"by_class": {"a": {"type": "gamma", "meen": 1}}}},
+        SERVICE | {"travel": {"type": "straight", "sped": 60}},
+        mm1(0.5, servers={"count": [1], "period": 1}),
+    ):
+        assert not validator.is_valid({"model": misspelt})
 
 
 def test_a_parameter_that_is_called_file_is_no_file(tmp_path):

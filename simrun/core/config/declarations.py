@@ -72,9 +72,15 @@ UNDECLARED = Declaration()
 
 @cache
 def declared_keys(section: type[BaseModel]) -> dict[str, Declaration]:
-    """Return the declaration of each key of a section, with those of the class that is its `other_keys`."""
-    shorthand = getattr(section, "other_keys", None)
-    declarations = dict(declared_keys(shorthand)) if shorthand else {}
+    """Return the declaration of each key of a section.
+
+    A section whose shorthand has keys of its own declares them in `other_keys`, as a section or as a `WithKeys`.
+    """
+    other_keys = getattr(section, "other_keys", WithKeys())
+    if isinstance(other_keys, WithKeys):
+        declarations = _each_declared(other_keys.annotations)
+    else:
+        declarations = dict(declared_keys(other_keys))
     for name, field in section.model_fields.items():
         declarations[field.alias or name] = _marked(field.annotation, field.metadata)
     return declarations

@@ -47,8 +47,7 @@ SignedTime = Annotated[float, BeforeValidator(parse_time), Kind.TIME]
 Time = Annotated[SignedTime, Field(ge=0)]
 PositiveTime = Annotated[SignedTime, ABOVE_ZERO]
 Moment = Annotated[SignedTime, Kind.MOMENT]
-Seconds = Annotated[float, BeforeValidator(parse_seconds), ABOVE_ZERO, Kind.TIME]
-"""Real time, such as a limit on the computer's, whatever the spec's unit."""
+Seconds = Annotated[float, BeforeValidator(parse_seconds), ABOVE_ZERO, Kind.SECONDS]
 
 SignedRate = Annotated[float, BeforeValidator(parse_rate), Kind.RATE]
 Rate = Annotated[SignedRate, Field(ge=0)]

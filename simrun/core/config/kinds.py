@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, GetCoreSchemaHandler, PlainValidator
+from pydantic import GetCoreSchemaHandler, PlainValidator
 
 
 class Kind(Enum):
@@ -15,6 +15,8 @@ class Kind(Enum):
     """A length of time. A distribution's mean, bounds and values are times, whatever it is drawn for."""
     MOMENT = auto()
     """A reading of the clock, such as the start of a shift."""
+    SECONDS = auto()
+    """Real time, such as a limit on the computer's. A bare number is in seconds, whatever the spec's unit."""
     RATE = auto()
     """A number per unit of time."""
     SQUARED_TIME = auto()
@@ -98,7 +100,7 @@ class ByType:
 
     noun: str
     names: Callable[[], Collection[str]]
-    load: Callable[[str], type[BaseModel]]
+    load: Callable[[str], type[Any]]
 
 
 class WithKeys:

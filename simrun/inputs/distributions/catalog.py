@@ -137,7 +137,7 @@ _FAMILIES: tuple[type[Distribution], ...] = (
     *(Discrete, Mixture, Empirical, Scipy, Constant),
 )
 _PLAIN = {family.model_fields["type"].default: family for family in _FAMILIES}
-DISTRIBUTION_TYPES = [*_PLAIN, "daily", "records", "component", "series", "by_period"]
+DISTRIBUTION_TYPES: list[str] = [*_PLAIN, "daily", "records", "component", "series", "by_period"]
 
 
 def family_named(name: str) -> type[Distribution]:

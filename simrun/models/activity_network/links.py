@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Container
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from simrun.core.config import Config, SignedTime, Text, Unitless, parse_number, parse_plain, parse_text
+from simrun.core.config import Config, SignedTime, Text, Unitless, WithKeys, parse_number, parse_plain, parse_text
 from simrun.core.errors import InputError
 
 LINK_TYPES = ("FS", "SS", "FF", "SF")
@@ -23,8 +23,13 @@ def read_link_type(value: object) -> str:
     return "".join(word[0] for word in re.findall("finish|start|[fs]", text)[:2]).upper()
 
 
+_OTHER_NAMES = {"name": "activity", "task": "activity", "type": "link"}
+
+
 class Link(Config):
     """A predecessor, written out. FS means that its finish comes before this one's start."""
+
+    other_keys: ClassVar[WithKeys] = WithKeys(**dict.fromkeys(_OTHER_NAMES, Text))
 
     activity: Text
     link: Annotated[Literal["FS", "SS", "FF", "SF"], BeforeValidator(read_link_type)] = "FS"
@@ -33,9 +38,7 @@ class Link(Config):
 
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
-        renamed = {
-            {"name": "activity", "task": "activity", "type": "link"}.get(key, key): one for key, one in data.items()
-        }
+        renamed = {_OTHER_NAMES.get(key, key): value for key, value in data.items()}
         if isinstance(lag := renamed.get("lag"), str):
             return renamed | {"lag": 0} | lag_keys(lag, parse_number)
         return renamed

@@ -9,6 +9,7 @@ from simrun.core import units
 from simrun.core.errors import InputError, unknown
 from simrun.models.activity_network.links import LINK_TYPES
 from simrun.models.activity_network.task_list import TaskList
+from simrun.tables.headings import unit_in_heading
 from simrun.tables.moments import holds_dates, read_moments
 from simrun.tables.table import Table, folded
 
@@ -90,7 +91,7 @@ def links_on_own_sheet(source: TaskList, tasks: Table, ids: list[str]) -> list[s
     # A Parquet file has no sheets, and gives its tasks again whichever is asked for.
     if not (names[0] and names[1]) or table.heading == tasks.heading:
         return None
-    unit = units.unit_in_heading(names[3] or "") or ("hour" if "hr" in (names[3] or "") else "")
+    unit = unit_in_heading(names[3] or "") or ("hour" if "hr" in (names[3] or "") else "")
     columns, found = (table.cells(one).texts() if one else [""] * table.size for one in names), dict.fromkeys(ids, "")
     for row, (earlier, later, link, lag) in enumerate(zip(*columns, strict=True)):
         if later not in found and not source.where:

@@ -23,6 +23,7 @@ from simrun.models.activity_network.plan_columns import (
 )
 from simrun.models.activity_network.task_list import TaskList
 from simrun.tables.dates import span_seconds
+from simrun.tables.headings import unit_in_heading
 from simrun.tables.numbers import MISSING, read_cell
 
 _NOTHING = {"", "-", "–", "—", "none", "n/a", "na"}
@@ -145,8 +146,8 @@ class PlanTable:
             unit
             or self._texts["unit"][row].lower()
             or self._source.unit
-            or units.unit_in_heading(heading)
-            or units.unit_in_heading(self._found["mode"] or "")
+            or unit_in_heading(heading)
+            or unit_in_heading(self._found["mode"] or "")
             or self._unit_of_the_others(amount, row)
         )
         return amount * self._size(unit, bool(found and found[2]), row) if unit else amount

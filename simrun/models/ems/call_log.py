@@ -8,11 +8,12 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import unknown
-from simrun.core.units import SECONDS, unit_in_heading
+from simrun.core.units import SECONDS
 from simrun.geography.roads import name_key
 from simrun.geography.sources import Sheet
 from simrun.models.ems.state_kernel import DURATIONS
 from simrun.tables.dates import DAY, SERIAL, UNIX
+from simrun.tables.headings import unit_in_heading
 from simrun.tables.moments import dated_columns, holds_dates, read_moments
 from simrun.tables.quantities import Quantities, Quantity
 from simrun.tables.table import Table
