@@ -25,6 +25,9 @@ from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import read_distribution
 from simrun.modeling.servers import MOST_SERVERS
 
+# The sizes of a batch are taken to be whole numbers if they are at these quantiles.
+_PROBED_QUANTILES = np.linspace(0.001, 0.999, 999)
+
 
 class CustomerClass(Config):
     """A class of customer."""
@@ -34,10 +37,12 @@ class CustomerClass(Config):
 
 
 def read_classes(data: Any) -> Any:
-    """Classes may be a list of names, or have nothing after their names."""
+    """Bring classes to a mapping, since they may be a list of names, or have nothing after their names."""
     if isinstance(data, list) and all(isinstance(name, str) for name in data):
         return {name: {} for name in data}
-    return {name: entry or {} for name, entry in data.items()} if isinstance(data, dict) else data
+    if isinstance(data, dict):
+        return {name: entry or {} for name, entry in data.items()}
+    return data
 
 
 class ByClass(Config):
@@ -52,9 +57,11 @@ def per_class(read: Callable[[Any], Any], *forms: Any) -> ReadBy:
     def read_either(data: Any) -> Any:
         if data is None or isinstance(data, ByClass):
             return data
-        if not (isinstance(data := by_class_of_file(data), dict) and "by_class" in data):
+        data = by_class_of_file(data)
+        if not (isinstance(data, dict) and "by_class" in data):
             return read(data)
-        problems, values = Problems(), {}
+        problems = Problems()
+        values = {}
         for name, entry in ByClass.read(data).by_class.items():
             with problems.at("by_class", name):
                 values[name] = read(entry)
@@ -80,14 +87,14 @@ def each_class(value: Any) -> Iterator[tuple[str | None, Any]]:
 
 
 def read_duration(data: Any) -> Distribution:
-    """A distribution that is never negative."""
+    """Read a distribution that is never negative."""
     refuse_rate(data)
     return read_distribution(data).as_duration()
 
 
 def check_batch(distribution: Distribution) -> Distribution:
-    """The distribution, if it can be that of the size of a batch."""
-    sizes = distribution.ppf(np.linspace(0.001, 0.999, 999))
+    """Return the distribution, or raise InputError if it cannot be that of the size of a batch."""
+    sizes = distribution.ppf(_PROBED_QUANTILES)
     if (sizes != np.round(sizes)).any() or not 0 < distribution.average <= MOST_SERVERS:
         raise InputError(f"must give whole numbers, with a mean above 0 and at most {MOST_SERVERS:,}")
     return distribution

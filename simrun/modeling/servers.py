@@ -1,22 +1,24 @@
 """A pool of servers as a spec describes it: how many are on duty, and how they break down."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from simrun.core.config import AnyCase, Config, Fixed, PositiveTime, ReadBy, Whole, lower_case, parse_whole
-from simrun.core.errors import InputError, brief
+from simrun.core.errors import InputError, Problems, brief
 from simrun.inputs.distributions.catalog import Duration
 from simrun.inputs.time_scales import TimeScale, timetable
 
+# These bound a run's memory. Each server that can break down is an entity, with a timer of its own.
 MOST_SERVERS = 1_000_000
 MOST_BREAKABLE = 10_000
 
 
 def read_head_count(data: Any) -> int:
-    """A number of people, from zero up."""
-    if not 0 <= (count := parse_whole(data)) <= MOST_SERVERS:
+    """Read a number of servers or of customers, from zero up."""
+    count = parse_whole(data)
+    if not 0 <= count <= MOST_SERVERS:
         raise InputError(f"must be from 0 to {MOST_SERVERS:,}, not {brief(data)}")
     return count
 
@@ -43,12 +45,13 @@ class Schedule(Config):
 
 
 def read_servers(value: object) -> float | Schedule:
-    """A count of servers, inf, or a schedule."""
+    """Read a count of servers, inf, or a schedule."""
     if isinstance(value, dict | Schedule):
         return Schedule.read(value)
     if _is_infinite(value):
         return math.inf
-    if not 1 <= (servers := parse_whole(value)) <= MOST_SERVERS:
+    servers = parse_whole(value)
+    if not 1 <= servers <= MOST_SERVERS:
         raise InputError(f"must be from 1 to {MOST_SERVERS:,}, inf, or a schedule like {{counts: [2, 1], period: 8}}")
     return servers
 
@@ -70,4 +73,59 @@ class Breakdowns(Config):
 
     @property
     def availability(self) -> float:
+        """The share of the time that a server is up, in the long run."""
         return self.uptime.average / (self.uptime.average + self.repair.average)
+
+
+Discipline = Annotated[Literal["fifo", "lifo", "random", "processor_sharing"], AnyCase]
+Preemption = Annotated[Literal["never", "resume", "restart"], AnyCase]
+
+
+class ServerPool:
+    """What follows from the keys of a pool of like servers, whether it is a station or a process's resource.
+
+    Each subclass declares the four fields itself, since their order among its others is that of a stored spec.
+    """
+
+    if TYPE_CHECKING:
+        servers: float | Schedule
+        discipline: Discipline
+        preempt: Preemption
+        breakdowns: Breakdowns | None
+
+    def check_pool(self, problems: Problems) -> None:
+        """Note each of the pool's keys that does not fit with the others."""
+        if self.breakdowns and self.most_servers > MOST_BREAKABLE:
+            problems.add(f"needs at most {MOST_BREAKABLE:,} servers", "breakdowns")
+        if self.discipline == "processor_sharing" and self.preempt != "never":
+            problems.add("has no meaning under processor sharing, where all are served at once", "preempt")
+
+    @property
+    def counts(self) -> list[float]:
+        """The number on duty in each period of the schedule, or else the one number."""
+        return list(self.servers.counts) if isinstance(self.servers, Schedule) else [self.servers]
+
+    @property
+    def most_servers(self) -> float:
+        return max(self.counts)
+
+    @property
+    def mean_working(self) -> float:
+        """The mean number that are on duty and not under repair."""
+        mean_on_duty = sum(self.counts) / len(self.counts)
+        return mean_on_duty * self.breakdowns.availability if self.breakdowns else mean_on_duty
+
+    @property
+    def has_steady_servers(self) -> bool:
+        """Whether the number working never changes."""
+        return not (isinstance(self.servers, Schedule) or self.breakdowns)
+
+    @property
+    def serves_all_at_once(self) -> bool:
+        """Whether a service starts on arrival, as it does with processor sharing or infinitely many servers."""
+        return self.discipline == "processor_sharing" or self.most_servers == math.inf
+
+    @property
+    def can_interrupt(self) -> bool:
+        """Whether a service under way can be cut short."""
+        return self.preempt != "never" or self.breakdowns is not None

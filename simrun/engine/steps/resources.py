@@ -1,13 +1,13 @@
 """What the entities of a process compete for: resources and stocks, and the requests that they make."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from simrun.core.config import AnyCase, Config, Fixed, NonNegativeQuantity, ReadBy, Text, Whole
-from simrun.core.errors import InputError
-from simrun.modeling.servers import MOST_BREAKABLE, Breakdowns, Schedule, read_servers
+from simrun.core.config import Config, Fixed, NonNegativeQuantity, ReadBy, Text, Whole
+from simrun.core.errors import InputError, Problems
+from simrun.modeling.servers import Breakdowns, Discipline, Preemption, Schedule, ServerPool, read_servers
 
 # The most resources that one request may name. A run keeps room for a record of each.
 MOST_IN_A_REQUEST = 100
@@ -32,35 +32,26 @@ def _read_pool(value: object) -> float | Schedule:
     return 0 if value == 0 and not isinstance(value, bool) else read_servers(value)
 
 
-class Resource(Config):
+class Resource(Config, ServerPool):
     """A pool of like servers."""
 
     servers: Annotated[float | Schedule, ReadBy(_read_pool, Whole, Schedule)] = Field(
         1, description="A count, inf, or {counts: [...], period: p}."
     )
-    discipline: Annotated[Literal["fifo", "lifo", "random", "processor_sharing"], AnyCase] = "fifo"
-    preempt: Annotated[Literal["never", "resume", "restart"], AnyCase] = "never"
+    discipline: Discipline = "fifo"
+    preempt: Preemption = "never"
     breakdowns: Repairs | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.breakdowns and self.most > MOST_BREAKABLE:
-            raise InputError(f"needs at most {MOST_BREAKABLE:,} servers", "breakdowns")
-        if self.discipline == "processor_sharing" and self.preempt != "never":
-            raise InputError("has no meaning under processor sharing, where all are served at once", "preempt")
+        problems = Problems()
+        self.check_pool(problems)
+        problems.raise_any()
         return self
 
     @property
-    def counts(self) -> list[float]:
-        return list(self.servers.counts) if isinstance(self.servers, Schedule) else [self.servers]
-
-    @property
     def most(self) -> float:
-        return max(self.counts)
-
-    @property
-    def can_interrupt(self) -> bool:
-        return self.preempt != "never" or self.breakdowns is not None
+        return self.most_servers
 
 
 class Stock(Config):

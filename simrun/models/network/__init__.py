@@ -1,1 +1,1 @@
-"""Open and closed networks of stations."""
+"""Private. The `network` plugin: open and closed networks of stations, with the formulas that hold for some."""

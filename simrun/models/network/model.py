@@ -1,23 +1,25 @@
 """The `network` plugin."""
 
+import math
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, field_validator
 
 from simrun.core.config import Text, Unlabelled, Whole
 from simrun.core.errors import InputError
-from simrun.expressions.syntax import quoted
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.measures.exact import Exact
 from simrun.modeling.customers import per_class
 from simrun.modeling.servers import read_head_count
-from simrun.models.network.closed import closed_network, likeliest_counts
-from simrun.models.network.jackson import open_network
+from simrun.models.network.closed import likeliest_counts, solve_closed_network
+from simrun.models.network.jackson import solve_open_network
+from simrun.models.stations.columns import spelled
 from simrun.models.stations.layout import Layout
 from simrun.models.stations.routing import Fork, RoutedStation
 from simrun.models.stations.system import StationSystem
 
 MOST_STATIONS = 2000
+# A network with more stations than this gets no measure for each, unless the spec asks for them.
 _MOST_MEASURED = 12
 
 
@@ -53,12 +55,12 @@ class Network(StationSystem):
 
     def _lay_out(self) -> Layout:
         return Layout(
-            self.stations,
-            self.classes,
-            self.population or {},
-            self.horizon,
-            self.at_horizon == "stop",
-            self.measure_from or 0,
+            stations=self.stations,
+            declared=self.classes,
+            population=self.population or {},
+            horizon=self.horizon,
+            stops_dead=self.at_horizon == "stop",
+            measure_from=self.measure_from or 0,
         )
 
     @property
@@ -66,36 +68,42 @@ class Network(StationSystem):
         return not self.population
 
     def usual_measures(self) -> dict[str, str]:
-        names = list(self.stations)[:_MOST_MEASURED]
-        measures = {"mean_sojourn": "mean(sojourn)", "in_system": "mean(in_system)"}
         if self.population:
-            measures = {f"{names[0]}.throughput": f"rate({quoted(f'{names[0]}.served')})"}
-        for name in names if len(self.stations) <= _MOST_MEASURED else ():
-            column, label = ("in_system",) * 2 if self.stations[name].most_servers > 1e9 else ("busy", "utilization")
-            measures[f"{name}.{label}"] = f"mean({quoted(f'{name}.{column}')})"
+            first = next(iter(self.stations))
+            measures = {f"{first}.throughput": f"rate({spelled(first, 'served')})"}
+        else:
+            measures = {"mean_sojourn": "mean(sojourn)", "in_system": "mean(in_system)"}
+        if len(self.stations) > _MOST_MEASURED:
+            return measures
+        for name, station in self.stations.items():
+            if station.most_servers == math.inf:
+                measures[f"{name}.in_system"] = f"mean({spelled(name, 'in_system')})"
+            else:
+                measures[f"{name}.utilization"] = f"mean({spelled(name, 'busy')})"
         return measures
 
     def exact(self) -> Exact:
         if self.terminating and self.measure_from:
             return Exact()
-        return closed_network(self.layout()) if self.population else open_network(self.layout())
+        if self.population:
+            return solve_closed_network(self.layout())
+        return solve_open_network(self.layout())
 
     def obstacle_to_regeneration(self) -> str | None:
-        if not self.population:
-            return super().obstacle_to_regeneration()
-        for station in self.stations.values():
-            if not isinstance(station.service, Exponential) or station.capacity or isinstance(station.routing, Fork):
-                return "a closed network needs exponential services, and no blocking or fork, for that"
-        return (
-            "its classes are not told apart by the counts"
-            if len(self.classes) > 1
-            else super().obstacle_to_regeneration()
-        )
+        """Why it cannot regenerate, or None. A closed network does so if the counts at its stations are its state."""
+        if self.population:
+            for station in self.stations.values():
+                is_exponential = isinstance(station.service, Exponential)
+                if not is_exponential or station.capacity or isinstance(station.routing, Fork):
+                    return "a closed network needs exponential services, and no blocking or fork, for that"
+            if len(self.classes) > 1:
+                return "its classes are not told apart by the counts"
+        return super().obstacle_to_regeneration()
 
     def regeneration_condition(self) -> str | None:
+        """A closed network is never empty, so it regenerates on each return to its likeliest counts."""
         if not self.population:
             return None
-        counts = likeliest_counts(self.layout()).items()
-        return (
-            "max(0, " + ", ".join(f"abs({quoted(f'{name}.in_system')} - {count})" for name, count in counts) + ") == 0"
-        )
+        counts = likeliest_counts(self.layout())
+        distances = [f"abs({spelled(name, 'in_system')} - {count})" for name, count in counts.items()]
+        return f"max(0, {', '.join(distances)}) == 0"

@@ -1,1 +1,1 @@
-"""Private. A single queueing station."""
+"""Private. The `queue` plugin: one station, with a fast path and Markov chains for the plain case."""

@@ -14,9 +14,15 @@ from simrun.measures.columns import ConditionalDistribution
 
 
 def _next_wait_cdf(gaps: Distribution, columns: Mapping[str, Floats], point: float) -> Floats:
-    return (point >= 0) * (1 - gaps.cdf(np.nextafter(columns["sojourn"] - point, -np.inf)))
+    """P(next wait ≤ point), which is P(gap ≥ sojourn − point)."""
+    just_short = np.nextafter(columns["sojourn"] - point, -np.inf)
+    chances = 1 - gaps.cdf(just_short)
+    if point < 0:
+        return 0 * chances  # A missing value stays missing.
+    return chances
 
 
 def next_wait_distribution(gaps: Distribution) -> ConditionalDistribution:
     """The distribution of the next wait, given this customer's sojourn."""
-    return ConditionalDistribution(("sojourn",), frozenset(), partial(_next_wait_cdf, gaps), None, is_default=False)
+    cdf = partial(_next_wait_cdf, gaps)
+    return ConditionalDistribution(needs=("sojourn",), known=frozenset(), cdf=cdf, density=None, is_default=False)

@@ -10,7 +10,15 @@ from simrun.inputs.streams import CHUNK, Streams
 from simrun.inputs.tilting import tilted
 from simrun.measures.columns import OBSERVATION, STEPS, Chunk, Column, amount
 from simrun.modeling.model import Model, Simulation
-from simrun.models.queue.waiting_chain_kernel import pass_levels
+from simrun.models.queue.waiting_chain_kernel import WALK_STATE_SIZE, pass_levels
+
+# The length of a walk is not known ahead. These guess how many steps to draw for a chunk.
+_STEPS_FOR_EACH_WALK = 64
+_FEWEST_STEPS = 1024
+
+
+def _ratio_column(level_number: int) -> str:
+    return f"beyond.{level_number}"
 
 
 class TiltedWalk(Model):
@@ -31,30 +39,38 @@ class TiltedWalk(Model):
         return False
 
     def columns(self) -> dict[str, Column]:
-        return {
-            f"beyond.{k}": amount(OBSERVATION, "The likelihood ratio at this level.") for k in range(len(self.levels))
-        }
+        ratio = amount(OBSERVATION, "The likelihood ratio at this level.")
+        return {_ratio_column(number): ratio for number in range(len(self.levels))}
 
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
-        return _Walks(self, streams)
+        return _RunningWalks(self, streams)
 
 
-class _Walks:
-    def __init__(self, walk: TiltedWalk, streams: Streams) -> None:
-        self._distributions = tilted(walk.service, walk.theta), tilted(walk.gaps, -walk.theta)
-        self._streams, self._levels = (streams.open("service"), streams.open("arrivals")), np.array(walk.levels)
-        self._state, self._unfinished = np.zeros(4), np.zeros(self._levels.size + 1)
-        self._divisions = of_sums(walk.service.divisions, walk.gaps.divisions)
+class _RunningWalks:
+    """Tilted walks, one after another. The one under way at the end of a chunk goes on in the next."""
+
+    def __init__(self, model: TiltedWalk, streams: Streams) -> None:
+        self._tilted_service = tilted(model.service, model.theta)
+        self._tilted_gaps = tilted(model.gaps, -model.theta)
+        self._service_uniforms = streams.open("service")
+        self._gap_uniforms = streams.open("arrivals")
+        self._levels = np.array(model.levels)
+        self._divisions = of_sums(model.service.divisions, model.gaps.divisions)
+        self._walk = np.zeros(WALK_STATE_SIZE)
+        self._unfinished_result = np.zeros(self._levels.size + 1)
 
     def advance(self, observations: int) -> Chunk:
-        size = min(64 * observations + 1024, CHUNK)
-        (services, first), (gaps, second) = (
-            distribution.draw(one.take(size))
-            for distribution, one in zip(self._distributions, self._streams, strict=True)
-        )
-        out = np.empty((size + 1, self._unfinished.size))
-        out[0] = self._unfinished
+        count = min(_STEPS_FOR_EACH_WALK * observations + _FEWEST_STEPS, CHUNK)
+        services, service_log_ratios = self._tilted_service.draw(self._service_uniforms.take(count))
+        gaps, gap_log_ratios = self._tilted_gaps.draw(self._gap_uniforms.take(count))
         steps = snapped(services - gaps, self._divisions, gaps)
-        walks = pass_levels(steps, first + second, self._levels, self._state, out, float(self._divisions))
-        self._unfinished, (*ratios, steps) = out[walks].copy(), out[:walks].T.copy()
-        return Chunk(walks, {f"beyond.{k}": values for k, values in enumerate(ratios)} | {STEPS: steps})
+        log_ratios = service_log_ratios + gap_log_ratios
+
+        results = np.empty((count + 1, self._unfinished_result.size))
+        results[0] = self._unfinished_result
+        finished = pass_levels(steps, log_ratios, self._levels, self._walk, results, float(self._divisions))
+        self._unfinished_result = results[finished].copy()
+
+        *ratios, steps_taken = results[:finished].T.copy()
+        columns = {_ratio_column(number): values for number, values in enumerate(ratios)}
+        return Chunk(finished, columns | {STEPS: steps_taken})

@@ -25,10 +25,14 @@ class QueueWorkload:
         return sufficient_condition("mean service < servers × mean gap", self.gaps, self.service, self.servers)
 
     def after(self, workloads: Floats, steps: int, paths: int, streams: Streams) -> Floats:
-        """The Kiefer-Wolfowitz recursion, on all paths at once."""
-        gaps, services = streams.open("arrivals", self.gaps), streams.open("service", self.service)
-        state = np.tile(workloads, (paths, 1))
+        """The workloads after so many more arrivals, by the Kiefer-Wolfowitz recursion on all paths at once."""
+        gaps = streams.open("arrivals", self.gaps)
+        services = streams.open("service", self.service)
+        work = np.tile(workloads, (paths, 1))
+        every_path = np.arange(paths)
         for _ in range(steps):
-            state -= gaps.take(paths)[:, None]
-            state[np.arange(paths), np.maximum(state, 0, out=state).argmin(axis=1)] += services.take(paths)
-        return state
+            work -= gaps.take(paths)[:, None]
+            np.maximum(work, 0, out=work)
+            first_free = work.argmin(axis=1)
+            work[every_path, first_free] += services.take(paths)
+        return work

@@ -9,6 +9,7 @@ from simrun.core.arrays import Floats
 from simrun.engine.compiler.columns import Recipe, server_recipes
 from simrun.engine.compiler.tables import level_of
 from simrun.engine.kernel.codes import VisitOutcome
+from simrun.expressions.syntax import quoted
 from simrun.measures.columns import CUSTOMER, TIME, Column, count, duration, flag
 from simrun.modeling.arrival_driven import OCCUPANCY_COLUMNS
 from simrun.models.stations.layout import Layout
@@ -30,6 +31,21 @@ def _unless_lost(sojourn: Floats, wait: Floats) -> Floats:
 def prefix(station: str | None) -> str:
     """What comes before the names of a station's columns."""
     return f"{station}." if station else ""
+
+
+def spelled(station: str | None, column: str) -> str:
+    """How a measure spells one of a station's columns."""
+    return quoted(prefix(station) + column)
+
+
+def columns_called(layout: Layout, column: str) -> set[str]:
+    """The full names that a column has at each station, and for the whole."""
+    return {prefix(station) + column for station in (None, *layout.stations)}
+
+
+def visits_table(station: str) -> str:
+    """The table of the columns of visits to a station."""
+    return f"{CUSTOMER} at {station}"
 
 
 def _per_customer(layout: Layout, station: str | None, can_balk: bool) -> dict[str, Recipe]:

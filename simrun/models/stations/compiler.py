@@ -183,7 +183,7 @@ class StationCompiler(Compiler):
                     input=inputs.of_arrivals(source.name, source.process),
                     size_input=inputs.of_distribution(f"{source.name}.batch", batch) if batch else NO_INPUT,
                     slope_input=self._slopes(source.name, of_times=True),
-                    renews=layout.uneven_sources <= {source.name},
+                    renews=layout.non_poisson_sources <= {source.name},
                     is_step=not layout.is_network,
                     entity_type=self._classes[next(iter(source.shares))],
                     target=self.here + 1,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,55 +13,69 @@ from simrun.inputs.distributions.unbounded import Exponential
 from simrun.measures.columns import CUSTOMER, TIME
 from simrun.measures.exact import Exact, ExactDistribution, States
 from simrun.modeling import queueing_formulas as formulas
-from simrun.modeling.customers import ByClass, of_class
+from simrun.modeling.customers import of_class
 from simrun.models.stations.station import Station
 
 _NO_WAIT = ExactDistribution(0.0, 0.0, lambda x: np.where(x >= 0, 1.0, 0.0))
 
 
 @dataclass(frozen=True)
-class Offered:
-    """A station, and the arrival rate and priority level of each class that comes to it."""
+class StationTraffic:
+    """A station, with the arrival rate and the priority level of each class that comes to it."""
 
     station: Station
     rates: dict[str, float]
     levels: dict[str, int]
-    poisson: bool
+    is_poisson: bool
 
     @property
     def rate(self) -> float:
         return sum(self.rates.values())
 
     @property
+    def servers(self) -> float:
+        return self.station.most_servers
+
+    def service_of(self, customer_class: str) -> Distribution:
+        """The service time of one class."""
+        return of_class(self.station.service, customer_class)
+
+    @property
     def service(self) -> Distribution:
-        """That of a customer of any class."""
-        distributions = [of_class(self.station.service, customer_class) for customer_class in self.rates]
-        if all(
-            distribution is distributions[0]
-            or (isinstance(distribution, Exponential) and distribution == distributions[0])
-            for distribution in distributions
-        ):
-            return distributions[0]
-        return Mixture(components=distributions, weights=[rate / self.rate for rate in self.rates.values()])
+        """The service time of a customer whose class is not known."""
+        services = [self.service_of(customer_class) for customer_class in self.rates]
+        first = services[0]
+        if all(service is first for service in services):
+            return first
+        if isinstance(first, Exponential) and all(service == first for service in services):
+            return first
+        return Mixture(components=services, weights=[rate / self.rate for rate in self.rates.values()])
 
     @property
     def has_priorities(self) -> bool:
-        return len({self.levels[customer_class] for customer_class in self.rates}) > 1 and not self.is_shared
+        """Whether some who come here are served before others for their class."""
+        levels = {self.levels[customer_class] for customer_class in self.rates}
+        return len(levels) > 1 and not self.station.serves_all_at_once
 
     @property
-    def is_shared(self) -> bool:
-        return self.station.discipline == "processor_sharing" or self.station.most_servers == math.inf
+    def preempts(self) -> bool:
+        return self.has_priorities and self.station.preempt != "never"
 
     @property
-    def in_order(self) -> bool:
+    def serves_in_order_of_arrival(self) -> bool:
         return self.station.discipline == "fifo" and not self.has_priorities
 
 
+class _ClassMeans(NamedTuple):
+    wait: float
+    sojourn: float
+
+
 def station_states(probabilities: Floats, station: Station) -> States:
-    """A station's columns over time, from the chances of each number present."""
+    """A station's columns over time, from the chance of each number present."""
     present = np.arange(probabilities.size, dtype=float)
     serving = np.minimum(present, station.most_servers)
-    waiting = (present - serving) * (station.discipline != "processor_sharing")
+    waiting = np.zeros_like(present) if station.discipline == "processor_sharing" else present - serving
     columns = {
         "in_system": present,
         "in_queue": waiting,
@@ -70,30 +85,33 @@ def station_states(probabilities: Floats, station: Station) -> States:
     return States(columns, probabilities)
 
 
-def one_station(offered: Offered) -> Exact:
-    """The formulas that hold for a station with this traffic."""
-    station, exact = offered.station, Exact(per_time={CUSTOMER: offered.rate, TIME: 1.0})
-    restarts = offered.has_priorities and station.preempt == "restart"
-    if not station.has_steady_servers or (restarts and station.most_servers < math.inf):
+def solve_station(traffic: StationTraffic) -> Exact:
+    """Apply every steady-state formula that holds for a station with this traffic."""
+    station = traffic.station
+    exact = Exact(per_time={CUSTOMER: traffic.rate, TIME: 1.0})
+    repeats_work = traffic.has_priorities and station.preempt == "restart"
+    if repeats_work or not station.has_steady_servers:
         return exact
-    shares = np.array(list(offered.rates.values())) / offered.rate
-    exact.states.append(States(dict(zip(offered.rates, np.eye(shares.size), strict=True)), shares))
+    exact.states.append(_class_states(traffic))
     if station.loses_nobody:
-        work = offered.rate * offered.service.average
-        exact.distributions = {
-            "service": ExactDistribution.of(offered.service),
-            "busy": ExactDistribution(work / station.most_servers),
-            "busy_servers": ExactDistribution(work),
-        }
-        _add_outcomes(exact, 0.0, 0.0, 0.0)
-        _add_waits(exact, offered)
-    elif offered.poisson:
-        _add_losses(exact, offered)
+        _add_work(exact, traffic)
+        exact.states.append(_outcome_states(abandoned=0.0, refused=0.0, balked=0.0))
+        _add_waits(exact, traffic)
+    elif traffic.is_poisson and _is_birth_and_death(traffic):
+        _add_losses(exact, traffic)
     return exact
 
 
-def _add_outcomes(exact: Exact, abandoned: float, refused: float, balked: float) -> None:
-    rows = {
+def _class_states(traffic: StationTraffic) -> States:
+    """The flags of the classes: one state for each class, in which only its own flag is true."""
+    shares = np.array(list(traffic.rates.values())) / traffic.rate
+    flags = dict(zip(traffic.rates, np.eye(shares.size), strict=True))
+    return States(flags, shares)
+
+
+def _outcome_states(abandoned: float, refused: float, balked: float) -> States:
+    """The flags of the outcomes: a customer is served, abandons the line, finds no room, or balks."""
+    flags = {
         "arrived": [1, 1, 1, 1],
         "served": [1, 0, 0, 0],
         "abandoned": [0, 1, 0, 0],
@@ -101,119 +119,169 @@ def _add_outcomes(exact: Exact, abandoned: float, refused: float, balked: float)
         "balked": [0, 0, 0, 1],
     }
     chances = np.array([1 - abandoned - refused - balked, abandoned, refused, balked])
-    exact.states.append(States({name: np.array(row, float) for name, row in rows.items()}, chances))
+    return States({name: np.array(values, float) for name, values in flags.items()}, chances)
 
 
-def _add_waits(exact: Exact, offered: Offered) -> None:
-    """M/M/c, M/G/1, processor sharing and G/G/∞, with each class's means."""
-    station, rate, service, servers = offered.station, offered.rate, offered.service, offered.station.most_servers
-    (mean, variance), distributions = (
-        service.moments(),
-        {customer_class: of_class(station.service, customer_class) for customer_class in offered.rates},
-    )
-    markovian = offered.poisson and (isinstance(service, Exponential) or offered.is_shared)
-    if markovian and (present := formulas.mmc_occupancy(rate * mean, servers)) is not None:
-        exact.states.append(station_states(present, station))
-    if servers < math.inf and not (markovian or (offered.poisson and servers == 1)):
+def _add_work(exact: Exact, traffic: StationTraffic) -> None:
+    """Where all are served, λE[S] servers are busy on average, whatever the arrivals are."""
+    service = traffic.service
+    work = traffic.rate * service.average
+    exact.distributions["service"] = ExactDistribution.of(service)
+    exact.distributions["busy"] = ExactDistribution(work / traffic.servers)
+    exact.distributions["busy_servers"] = ExactDistribution(work)
+
+
+def _add_waits(exact: Exact, traffic: StationTraffic) -> None:
+    """Add the formulas of M/M/c, M/G/1, processor sharing and G/G/∞, with each class's means."""
+    service = traffic.service
+    # Where all are served at once, the number present depends on the service only through its mean.
+    counts_as_mmc = traffic.is_poisson and (isinstance(service, Exponential) or traffic.station.serves_all_at_once)
+    if counts_as_mmc:
+        occupancy = formulas.mmc_occupancy(traffic.rate * service.moments()[0], traffic.servers)
+        if occupancy is not None:
+            exact.states.append(station_states(occupancy, traffic.station))
+
+    is_mg1 = traffic.is_poisson and traffic.servers == 1
+    if not (counts_as_mmc or is_mg1 or traffic.servers == math.inf):
         return
-    stays = _class_means(offered, distributions)
-    if stays is None:
+    class_means = _class_means(traffic)
+    if class_means is None:
         return
-    for customer_class, (wait, sojourn) in stays.items():
-        share = offered.rates[customer_class] / rate
-        own = {
-            "wait": ExactDistribution(wait, share=share),
-            "sojourn": ExactDistribution(sojourn, share=share),
-            "service": ExactDistribution.of(distributions[customer_class], share),
-        }
-        exact.given[customer_class] = Exact(own)
-    stay = sum(offered.rates[customer_class] * sojourn for customer_class, (_, sojourn) in stays.items()) / rate
-    waits = [
-        None if wait is None else offered.rates[customer_class] * wait / rate
-        for customer_class, (wait, _) in stays.items()
-    ]
-    exact.distributions |= {"sojourn": ExactDistribution(stay), "in_system": ExactDistribution(rate * stay)}
-    exact.distributions |= {"in_queue": ExactDistribution(0.0 if offered.is_shared else rate * (stay - mean))}
-    exact.distributions["wait"] = (
-        _NO_WAIT if offered.is_shared else ExactDistribution(None if None in waits else sum(filter(None, waits)))
-    )
-    if servers == math.inf:
+    mean_sojourn = _add_means(exact, traffic, class_means)
+
+    mean_service, service_variance = service.moments()
+    if traffic.servers == math.inf:
         exact.distributions["sojourn"] = ExactDistribution.of(service)
-    elif offered.in_order and markovian:
-        exact.distributions["wait"] = formulas.mmc_wait(rate, mean, int(servers))
-        exact.distributions["sojourn"] = formulas.mmc_sojourn(rate, mean, int(servers))
-    elif offered.in_order and (spread := formulas.mg1_wait_variance(rate, service)) is not None:
-        exact.distributions |= {
-            "wait": ExactDistribution(stay - mean, spread),
-            "sojourn": ExactDistribution(stay, spread + variance),
+    elif traffic.serves_in_order_of_arrival and counts_as_mmc:
+        exact.distributions["wait"] = formulas.mmc_wait(traffic.rate, mean_service, int(traffic.servers))
+        exact.distributions["sojourn"] = formulas.mmc_sojourn(traffic.rate, mean_service, int(traffic.servers))
+    elif traffic.serves_in_order_of_arrival:
+        wait_variance = formulas.mg1_wait_variance(traffic.rate, service)
+        if wait_variance is not None:
+            exact.distributions["wait"] = ExactDistribution(mean_sojourn - mean_service, wait_variance)
+            exact.distributions["sojourn"] = ExactDistribution(mean_sojourn, wait_variance + service_variance)
+
+
+def _add_means(exact: Exact, traffic: StationTraffic, class_means: dict[str, _ClassMeans]) -> float:
+    """Add the means of each class and of all together, with Little's law for the counts. Returns the mean sojourn."""
+    rate = traffic.rate
+    for customer_class, means in class_means.items():
+        share = traffic.rates[customer_class] / rate
+        of_this_class = {
+            "wait": ExactDistribution(means.wait, share=share),
+            "sojourn": ExactDistribution(means.sojourn, share=share),
+            "service": ExactDistribution.of(traffic.service_of(customer_class), share),
         }
+        exact.given[customer_class] = Exact(of_this_class)
+
+    mean_sojourn = sum(traffic.rates[name] * means.sojourn for name, means in class_means.items()) / rate
+    exact.distributions["sojourn"] = ExactDistribution(mean_sojourn)
+    exact.distributions["in_system"] = ExactDistribution(rate * mean_sojourn)
+    if traffic.station.serves_all_at_once:
+        exact.distributions["in_queue"] = ExactDistribution(0.0)
+        exact.distributions["wait"] = _NO_WAIT
+    else:
+        # One who is preempted is back in the queue, though its wait has ended.
+        time_in_queue = mean_sojourn - traffic.service.moments()[0]
+        mean_wait = sum(traffic.rates[name] * means.wait / rate for name, means in class_means.items())
+        exact.distributions["in_queue"] = ExactDistribution(rate * time_in_queue)
+        exact.distributions["wait"] = ExactDistribution(mean_wait)
+    return mean_sojourn
 
 
-def _class_means(
-    offered: Offered, distributions: dict[str, Distribution]
-) -> dict[str, tuple[float | None, float]] | None:
-    """Each class's mean wait and sojourn.
-
-    Cobham (1954): W = W₀ / (1 − σ above)(1 − σ so far), with W₀ the work in hand that must be waited
-    for. Under preemption that leaves out the lower classes, and a service stretches by 1 / (1 − σ above).
-    """
-    station, rates, servers = offered.station, offered.rates, offered.station.most_servers
-    load = offered.rate * offered.service.average / servers
+def _class_means(traffic: StationTraffic) -> dict[str, _ClassMeans] | None:
+    """Each class's mean wait and sojourn; None under preemption with several servers, which has no formula."""
+    servers = traffic.servers
+    load = traffic.rate * traffic.service.average / servers
+    mean_services = {name: traffic.service_of(name).average for name in traffic.rates}
     if servers == math.inf or not load:
-        return {customer_class: (0.0, distribution.average) for customer_class, distribution in distributions.items()}
-    delayed = formulas.erlang_c(load * servers, int(servers))
-    if offered.is_shared:
-        return {
-            customer_class: (0.0, distribution.average * (1 + delayed / (servers * (1 - load))))
-            for customer_class, distribution in distributions.items()
-        }
-    preempts = offered.has_priorities and station.preempt != "never"
-    if preempts and servers > 1:
+        return {name: _ClassMeans(0.0, mean) for name, mean in mean_services.items()}
+    chance_of_waiting = formulas.erlang_c(load * servers, int(servers))
+    if traffic.station.serves_all_at_once:
+        slowdown = 1 + chance_of_waiting / (servers * (1 - load))
+        return {name: _ClassMeans(0.0, mean * slowdown) for name, mean in mean_services.items()}
+    if traffic.preempts and servers > 1:
         return None
-    means: dict[str, tuple[float | None, float]] = {}
-    for customer_class, distribution in distributions.items():
-        ranks = {other: offered.levels[other] - offered.levels[customer_class] for other in distributions}
-        above, so_far = (
-            sum(rates[k] * distributions[k].average for k in distributions if ranks[k] < limit) / servers
-            for limit in (0, 1)
-        )
-        ahead = [other for other in distributions if ranks[other] <= 0 or not preempts]
-        in_hand = (
-            sum(
-                rates[other] * (distributions[other].moments()[1] + distributions[other].average ** 2)
-                for other in ahead
-            )
-            / 2
-        )
-        wait = (in_hand if servers == 1 else delayed * distribution.average / servers) / ((1 - above) * (1 - so_far))
-        means[customer_class] = wait, wait + distribution.average / (1 - above * preempts)
-    return means
+    return {name: _priority_means(traffic, name, chance_of_waiting) for name in traffic.rates}
 
 
-def _add_losses(exact: Exact, offered: Offered) -> None:
-    """A birth-and-death chain: M/M/c/K, Erlang B for any service, Erlang A, and balking."""
-    station, rate, service, servers = offered.station, offered.rate, offered.service, offered.station.most_servers
-    patience = None if offered.is_shared else station.patience
-    insensitive = offered.is_shared or (station.capacity or math.inf) <= servers
-    if not (insensitive or isinstance(service, Exponential)) or isinstance(patience, ByClass) or not service.average:
+def _priority_means(traffic: StationTraffic, customer_class: str, chance_of_waiting: float) -> _ClassMeans:
+    """One class's means, by the formula of Cobham (1954).
+
+    W = W₀ / (1 − σ above)(1 − σ so far), with W₀ the residual work that must be waited for. Under preemption
+    that leaves out the lower classes, and a service stretches by 1 / (1 − σ above).
+    """
+    level = traffic.levels[customer_class]
+    load_above = _load_of(traffic, [name for name in traffic.rates if traffic.levels[name] < level])
+    as_urgent = [name for name in traffic.rates if traffic.levels[name] <= level]
+    load_so_far = _load_of(traffic, as_urgent)
+    mean_service = traffic.service_of(customer_class).average
+
+    if traffic.servers > 1:
+        residual_work = chance_of_waiting * mean_service / traffic.servers
+    else:
+        waited_for = as_urgent if traffic.preempts else list(traffic.rates)
+        residual_work = sum(traffic.rates[name] * _mean_square(traffic.service_of(name)) for name in waited_for) / 2
+    wait = residual_work / ((1 - load_above) * (1 - load_so_far))
+    if traffic.preempts:
+        return _ClassMeans(wait, wait + mean_service / (1 - load_above))
+    return _ClassMeans(wait, wait + mean_service)
+
+
+def _load_of(traffic: StationTraffic, classes: list[str]) -> float:
+    return sum(traffic.rates[name] * traffic.service_of(name).average for name in classes) / traffic.servers
+
+
+def _mean_square(distribution: Distribution) -> float:
+    _, variance = distribution.moments()
+    return variance + distribution.average**2
+
+
+def _is_birth_and_death(traffic: StationTraffic) -> bool:
+    """Whether, given Poisson arrivals, the number present is distributed as in a birth-and-death chain."""
+    station = traffic.station
+    service = traffic.service
+    has_no_line = station.serves_all_at_once or (station.capacity or math.inf) <= traffic.servers
+    if not service.average or not (has_no_line or isinstance(service, Exponential)):
+        return False
+    if station.patience is None or station.serves_all_at_once:
+        return True
+    return isinstance(station.patience, Exponential) and not traffic.preempts
+
+
+def _add_losses(exact: Exact, traffic: StationTraffic) -> None:
+    """Add the formulas of M/M/c/K, Erlang B for any service, Erlang A, and balking."""
+    station = traffic.station
+    rate = traffic.rate
+    mean_service = traffic.service.average
+    balking = station.balking or [0.0]
+    abandonment_rate = 0.0
+    if station.patience and not station.serves_all_at_once:
+        abandonment_rate = 1 / station.patience.average
+    occupancy = formulas.occupancy_with_losses(
+        rate, mean_service, traffic.servers, station.capacity, abandonment_rate, balking
+    )
+    if occupancy is None:
         return
-    if patience and (not isinstance(patience, Exponential) or (offered.has_priorities and station.preempt != "never")):
-        return
-    impatience, balking = 1 / patience.average if patience else 0.0, station.balking or [0.0]
-    present = formulas.occupancy_with_losses(rate, service.average, servers, station.capacity, impatience, balking)
-    if present is None:
-        return
-    states, counts = station_states(present, station), np.arange(present.size)
-    refused = present[-1] if present.size - 1 == station.capacity else 0.0
-    balks = present * np.array(balking)[np.minimum(counts, len(balking) - 1)] * (counts != station.capacity)
-    waiting, joining = present @ states.columns["in_queue"], 1 - refused - balks.sum()
+
+    # Poisson arrivals see time averages, so `occupancy` is also what an arrival finds.
+    counts = np.arange(occupancy.size)
+    has_room = counts != station.capacity
+    refused = 0.0 if has_room[-1] else occupancy[-1]
+    balks_at = occupancy * np.array(balking)[np.minimum(counts, len(balking) - 1)] * has_room
+    balked = balks_at.sum()
+    states = station_states(occupancy, station)
+    mean_waiting = occupancy @ states.columns["in_queue"]
     exact.states.append(states)
-    _add_outcomes(exact, float(impatience * waiting / rate), refused, balks.sum())
-    if joining > 0:
-        exact.distributions["wait"] = ExactDistribution(waiting / (rate * joining), share=joining)
-        exact.distributions["sojourn"] = ExactDistribution(present @ counts / (rate * joining), share=joining)
-    if joining > 0 and offered.in_order and servers < math.inf:
-        ahead = ((present - balks) * (counts != station.capacity))[int(servers) :] / joining
-        exact.distributions["wait"] = replace(
-            exact.distributions["wait"], cdf=formulas.wait_behind(ahead, servers / service.average, impatience)
-        )
+    exact.states.append(_outcome_states(float(abandonment_rate * mean_waiting / rate), refused, balked))
+
+    joining = 1 - refused - balked
+    if joining <= 0:
+        return
+    wait = ExactDistribution(mean_waiting / (rate * joining), share=joining)
+    if traffic.serves_in_order_of_arrival and traffic.servers < math.inf:
+        joins_at = (occupancy - balks_at) * has_room
+        line_ahead = joins_at[int(traffic.servers) :] / joining
+        wait = replace(wait, cdf=formulas.wait_behind(line_ahead, traffic.servers / mean_service, abandonment_rate))
+    exact.distributions["wait"] = wait
+    exact.distributions["sojourn"] = ExactDistribution(occupancy @ counts / (rate * joining), share=joining)

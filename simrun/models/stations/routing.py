@@ -11,7 +11,11 @@ from simrun.modeling.customers import per_class
 from simrun.models.stations.station import Station
 
 MOST_BRANCHES = 100
+# Probabilities whose sum is this near to 1 are taken to sum to 1, as thirds written to ten places do.
+_ROUNDING = 1e-9
+
 Chances = dict[str, float]
+"""The probability of each of some stations or classes."""
 
 
 class ShortestQueue(Config):
@@ -36,17 +40,19 @@ _ROUTINGS = ByType("routing", _FORMS.keys, _FORMS.__getitem__)
 
 
 def read_chances(data: Any) -> Chances:
-    """Names with probabilities that sum to at most 1."""
+    """Read names with probabilities that sum to at most 1."""
     if not isinstance(data, dict):
         raise InputError(f"must map names to probabilities, not {brief(data)}")
-    problems, chances = Problems(), {}
+    problems = Problems()
+    chances = {}
     for name, value in data.items():
         with problems.at(name):
             chances[name] = parse_number(value)
             if not 0 <= chances[name] <= 1:
                 raise InputError(f"must be a probability, from 0 to 1, not {brief(value)}")
     problems.raise_any()
-    if (total := math.fsum(chances.values())) > 1 + 1e-9:
+    total = math.fsum(chances.values())
+    if total > 1 + _ROUNDING:
         raise InputError(f"the probabilities sum to {total:.10g}, which is more than 1")
     return chances
 
@@ -54,9 +60,14 @@ def read_chances(data: Any) -> Chances:
 def with_remainder(chances: Chances, rest: Any) -> dict[Any, float]:
     """The positive chances, with what they leave over going to `rest`."""
     whole: dict[Any, float] = {name: chance for name, chance in chances.items() if chance > 0}
-    if (left := 1 - math.fsum(whole.values())) > 1e-9:
-        whole[rest] = whole.get(rest, 0) + left
+    remainder = 1 - math.fsum(whole.values())
+    if remainder > _ROUNDING:
+        whole[rest] = whole.get(rest, 0) + remainder
     return whole
+
+
+def _is_word(value: object) -> bool:
+    return isinstance(value, str) and value[:1].isalpha()
 
 
 def _read_routing(data: Any) -> Any:
@@ -64,7 +75,8 @@ def _read_routing(data: Any) -> Any:
         return data
     if isinstance(data, str):
         return {data: 1.0}
-    if isinstance(data, dict) and "stations" in data and isinstance(data.get("type"), str):
+    # Stations may themselves be called `type` and `stations`, with probabilities such as "30%".
+    if isinstance(data, dict) and "stations" in data and _is_word(data.get("type")):
         return read_typed(data, "routing", _FORMS, _FORMS.__getitem__)
     return read_chances(data)
 
@@ -72,8 +84,10 @@ def _read_routing(data: Any) -> Any:
 def destinations(routing: Any) -> list[str]:
     """The stations that a routing names."""
     if isinstance(routing, dict):
-        return list(routing)
-    return [*routing.stations, *filter(None, [getattr(routing, "join", None)])]
+        return [station for station in routing if station is not None]
+    if isinstance(routing, Fork) and routing.join:
+        return [*routing.stations, routing.join]
+    return list(routing.stations)
 
 
 class RoutedStation(Station):

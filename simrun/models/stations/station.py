@@ -9,10 +9,18 @@ from simrun.core.errors import Problems
 from simrun.inputs.arrivals import Arrivals, read_arrivals
 from simrun.inputs.distributions.catalog import Duration
 from simrun.modeling.customers import check_batch, each_class, per_class, read_duration
-from simrun.modeling.servers import MOST_BREAKABLE, Breakdowns, Schedule, read_head_count, read_servers
+from simrun.modeling.servers import (
+    Breakdowns,
+    Discipline,
+    Preemption,
+    Schedule,
+    ServerPool,
+    read_head_count,
+    read_servers,
+)
 
 
-class Station(Config):
+class Station(Config, ServerPool):
     """Servers with a waiting line."""
 
     arrivals: Annotated[Any, per_class(read_arrivals, Arrivals)] = Field(
@@ -31,12 +39,8 @@ class Station(Config):
     patience: Annotated[Any, per_class(read_duration, Duration)] = Field(
         None, description="How long a customer will wait."
     )
-    discipline: Annotated[Literal["fifo", "lifo", "random", "processor_sharing"], AnyCase] = Field(
-        "fifo", description="The order of service within a priority."
-    )
-    preempt: Annotated[Literal["never", "resume", "restart"], AnyCase] = Field(
-        "never", description="Whether a higher priority interrupts a service."
-    )
+    discipline: Discipline = Field("fifo", description="The order of service within a priority.")
+    preempt: Preemption = Field("never", description="Whether a higher priority interrupts a service.")
     initial: Fixed[Annotated[Any, per_class(read_head_count, Whole)]] = Field(
         0, description="The number present at time zero."
     )
@@ -57,10 +61,7 @@ class Station(Config):
             problems.add("has nobody on duty at any time", "servers")
         if self.capacity and sum(count for _, count in each_class(self.initial)) > self.capacity:
             problems.add(f"is more than the capacity, {self.capacity}", "initial")
-        if self.breakdowns and self.most_servers > MOST_BREAKABLE:
-            problems.add(f"needs at most {MOST_BREAKABLE:,} servers", "breakdowns")
-        if self.discipline == "processor_sharing" and self.preempt != "never":
-            problems.add("has no meaning under processor sharing, where all are served at once", "preempt")
+        self.check_pool(problems)
         if self.when_full == "displace" and not self.capacity:
             problems.add("needs a capacity", "when_full")
         if self.when_full == "displace" and self.discipline == "processor_sharing":
@@ -72,21 +73,10 @@ class Station(Config):
         return self
 
     @property
-    def counts(self) -> list[float]:
-        return list(self.servers.counts) if isinstance(self.servers, Schedule) else [self.servers]
-
-    @property
-    def most_servers(self) -> float:
-        return max(self.counts)
-
-    @property
-    def mean_working(self) -> float:
-        return sum(self.counts) / len(self.counts) * (self.breakdowns.availability if self.breakdowns else 1)
-
-    @property
-    def has_steady_servers(self) -> bool:
-        return not (isinstance(self.servers, Schedule) or self.breakdowns)
+    def turns_away(self) -> bool:
+        """Whether an arrival may find no room, or balk."""
+        return bool(self.capacity or self.balking)
 
     @property
     def loses_nobody(self) -> bool:
-        return not (self.capacity or self.patience or self.balking)
+        return not (self.turns_away or self.patience)
