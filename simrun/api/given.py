@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,9 @@ class GivenSpec:
             text, obstacle = hold_function(value)
             self.obstacle = self.obstacle or obstacle
             return text
-        if _is_frame(value) or (key == "file" and not isinstance(value, str | os.PathLike | None)):
+        # A lone number is no table, but may be the count of a resource that the user has called `file`.
+        is_table = key == "file" and not isinstance(value, str | os.PathLike | Real | None)
+        if is_table or _is_frame(value):
             return as_files(value)
         return builtin(value.to_list() if hasattr(value, "to_list") else value)
 

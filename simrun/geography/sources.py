@@ -35,7 +35,10 @@ class _WrittenTable(Table):
     """Rows in the spec, whose faults are placed by the spec's own lines."""
 
     def error(self, row: int | None, message: str) -> InputError:
-        return InputError(message, *([] if row is None else [row if self.rows is None else int(self.rows[row])]))
+        if row is None:
+            return InputError(message)
+        written_row = row if self.rows is None else int(self.rows[row])  # A filter may have left some out.
+        return InputError(message, written_row)
 
 
 class TableSource(TableReader):
@@ -68,17 +71,19 @@ class TableSource(TableReader):
     def opened(self, key: str, time_unit: str, known: tuple[str, ...]) -> Iterator["Sheet"]:
         """The table, whose faults are put under this key. How it was read is passed on at the end."""
         with under(key):
-            if stray := [name for name in self.columns or () if name not in known]:
-                raise InputError(unknown("column", stray[0], known), "columns", stray[0])
+            for name in self.columns or ():
+                if name not in known:
+                    raise InputError(unknown("column", name, known), "columns", name)
             table = self.open_table(self.files, time_unit) if self.rows is None else self._written(key, time_unit)
             if not table.size:
                 raise table.error(None, "the table has no rows")
-            yield (sheet := Sheet(table, self.columns or {}))
+            sheet = Sheet(table, self.columns or {})
+            yield sheet
         table = sheet.table
         if self.rows is not None:
             self._warn_of_unread_columns(sheet, known)
         accounts = [table.account()] if self.rows is None or table.left_out else []
-        tell([*accounts, *table.notes], [f"{table.name}: {one}" for one in table.warnings.values()])
+        tell([*accounts, *table.notes], [f"{table.name}: {warning}" for warning in table.warnings.values()])
 
     def _warn_of_unread_columns(self, sheet: "Sheet", known: tuple[str, ...]) -> None:
         """A file often has columns for other purposes. One that is written in the spec is meant to count."""
@@ -131,28 +136,38 @@ class Sheet:
     """An open table, whose columns are asked for by what they mean."""
 
     def __init__(self, table: Table, renamed: dict[str, str]) -> None:
-        self.table, self._renamed, self.used = table, renamed, set[str]()
+        self.table = table
+        self.used: set[str] = set()
+        """The columns, and the expressions on columns, that have been asked for."""
+        self._renamed = renamed
 
     def find(self, meaning: str, *others: str) -> str | None:
         """The column, or the expression, that has this meaning."""
         names = meaning, *_OTHER_NAMES.get(meaning, ()), *others
-        timed = (one for one in self.table.names if unit_in_heading(one))
-        with_unit = next((one for one in timed if folded(one).rpartition("_")[0] in names), None)
-        if found := self._renamed.get(meaning) or self.table.first_of(*names) or with_unit:
-            self.used.add(found)
-        return found
+        column = self._renamed.get(meaning) or self.table.first_of(*names) or self._first_with_unit(names)
+        if column:
+            self.used.add(column)
+        return column
+
+    def _first_with_unit(self, names: tuple[str, ...]) -> str | None:
+        """Return the first column that has one of these names and then a unit, like time_min."""
+        for heading in self.table.names:
+            if unit_in_heading(heading) and folded(heading).rpartition("_")[0] in names:
+                return heading
+        return None
 
     def require(self, meaning: str, *others: str) -> str:
-        """The same; InputError if there is none."""
+        """The column that has this meaning; InputError if there is none."""
         if (name := self.find(meaning, *others)) is None:
             raise self.lacks(f"a column {meaning!r}", meaning)
         return name
 
     def lacks(self, what: str, meaning: str) -> InputError:
         """The error for a column that is not there."""
-        advice = f" If it has another name, write {{file: ..., columns: {{{meaning}: NAME}}}}."
-        advice *= not isinstance(self.table, _WrittenTable)
-        return self.table.error(None, f"the table needs {what}. It has: {', '.join(self.table.names)}.{advice}")
+        message = f"the table needs {what}. It has: {', '.join(self.table.names)}."
+        if not isinstance(self.table, _WrittenTable):
+            message += f" If it has another name, write {{file: ..., columns: {{{meaning}: NAME}}}}."
+        return self.table.error(None, message)
 
     def numbers(self, name: str) -> Floats:
         """A column of plain numbers, or arithmetic on columns; NaN where there is none."""
@@ -163,9 +178,10 @@ class Sheet:
 
     def durations(self, name: str, may_be_empty: bool = False) -> Floats:
         """A column of lengths of time, in the table's time unit."""
-        if (found := Quantities(self.table).measured(name)).moments:
+        quantity = Quantities(self.table).measured(name)
+        if quantity.moments:
             raise self.table.error(None, f"{name!r} holds timestamps, not durations; take one from another")
-        return self.checked(found.values, name, may_be_empty)
+        return self.checked(quantity.values, name, may_be_empty)
 
     def checked(self, values: Floats, name: str, may_be_empty: bool = False) -> Floats:
         """The values, if none is negative or missing."""
@@ -175,7 +191,12 @@ class Sheet:
 
     def refuse(self, faulty: np.ndarray, message: str, values: Any = None) -> None:
         """Raise the message for the first of these rows, with its value in place of {:g}."""
-        if faulty.any():
-            row, others = int(faulty.argmax()), np.count_nonzero(faulty) - 1
-            message = message if values is None else message.replace("{:g}", f"{values[row]:g}")
-            raise self.table.error(row, message + (f" ({others:,} more rows are like it)" if others else ""))
+        if not faulty.any():
+            return
+        row = int(faulty.argmax())
+        if values is not None:
+            message = message.replace("{:g}", f"{values[row]:g}")
+        other_rows = np.count_nonzero(faulty) - 1
+        if other_rows:
+            message += f" ({other_rows:,} more rows are like it)"
+        raise self.table.error(row, message)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from simrun.core import units
 from simrun.core.arrays import Floats
-from simrun.core.config import Fixed, Kind, Text, TimeUnit, Whole, parse_text
+from simrun.core.config import Fixed, Kind, Text, TimeUnit, Whole, listed, parse_text
 from simrun.core.errors import InputError
 from simrun.core.user_files import current_folder, file_hash, local, locate
 from simrun.expressions.syntax import as_words, quoted
@@ -17,12 +17,23 @@ from simrun.tables.options import matching_files, one_or_many
 from simrun.tables.reader import TableReader
 
 if TYPE_CHECKING:
+    from simrun.tables.moments import Moments
     from simrun.tables.table import Table
 
 
+# Rows look like counts by period, and not like arrivals, if there are many, mostly one gap apart, and that is long.
+# The thresholds are rules of thumb, and only draw a warning.
+_FEWEST_PERIODS = 20
+_SHORTEST_PERIOD_SECONDS = 300
+_SHARE_OF_EVEN_GAPS = 0.8
+_JITTER_SECONDS = 10
+_SHARE_OF_NUMBERS = 0.9
+
+
 def _locate_all(names: object) -> str | list[str]:
-    texts = list(map(parse_text, names if isinstance(names, list) else [names]))
-    return one_or_many(list(map(locate, matching_files(texts, str(current_folder().path)))))
+    patterns = [parse_text(name) for name in listed(names)]
+    files = matching_files(patterns, str(current_folder().path))
+    return one_or_many([locate(file) for file in files])
 
 
 DataFiles = Annotated[Any, BeforeValidator(_locate_all), Kind.FILE]
@@ -49,32 +60,44 @@ class FileColumn(TableReader):
 
     @classmethod
     def _expand(cls, data: dict[str, Any]) -> dict[str, Any]:
-        """The unit is kept here, since a model is read again where its spec is not known."""
-        if data.get("file") is None and (stray := [key for key in TableReader.model_fields if data.get(key)]):
-            raise InputError("goes with a file", stray[0])
-        return {"clock_unit": units.current_unit()} | data if "file" in data else data
+        """Keep the spec's unit in the section, since a model is read again where its spec is not known."""
+        if data.get("file") is None:
+            for key in TableReader.model_fields:
+                if data.get(key):
+                    raise InputError("goes with a file", key)
+        if "file" not in data:
+            return data
+        return {"clock_unit": units.current_unit()} | data
 
     def read_numbers(self, keep_empty: bool = False, block: int = 1) -> Floats:
-        """The numbers in the column. A resample keeps runs of `block` rows together."""
+        """Return the numbers in the column. A resample keeps runs of `block` rows together."""
         if self.by:
             raise InputError("gives an input for each class, so it serves a station's keys. Here, use `where`.", "by")
         if self.interval:
             raise InputError("is for counts by period, which `simrun fit arrivals` reads", "interval")
         files = (self.file,) if isinstance(self.file, str) else tuple(self.file or ())
-        hashes, unit = tuple(file_hash(local(one)) for one in files), self.clock_unit or self.unit
-        values, *remarks = _read_column(
-            self.table_options(), files, self.column, unit if unit in units.SECONDS else None, hashes
-        )
-        tell(*remarks)
+        hashes = tuple(file_hash(local(file)) for file in files)
+        unit = self.clock_unit or self.unit
+        if unit not in units.SECONDS:  # A table cannot be turned into milliseconds.
+            unit = None
+        column = _read_column(self.table_options(), files, self.column, unit, hashes)
+        tell(column.notes, column.warnings)
+        values = column.values
         if self.resample is not None:
-            starts = np.random.Generator(np.random.SFC64([self.resample, values.size])).integers(
-                values.size, size=values.size // block + 1
-            )
-            values = values[(starts[:, None] + np.arange(min(block, values.size))).ravel()[: values.size] % values.size]
+            values = _resampled(values, self.resample, block)
         return values if keep_empty else values[~np.isnan(values)]
 
 
-class _Column(NamedTuple):
+def _resampled(values: Floats, number: int, block: int) -> Floats:
+    """Return the circular block bootstrap's resample that has this number."""
+    size = values.size
+    generator = np.random.Generator(np.random.SFC64([number, size]))
+    starts = generator.integers(size, size=size // block + 1)
+    rows = starts[:, None] + np.arange(min(block, size))
+    return values[rows.ravel()[:size] % size]
+
+
+class _ColumnAsRead(NamedTuple):
     values: Floats
     notes: list[str]
     warnings: list[str]
@@ -83,57 +106,76 @@ class _Column(NamedTuple):
 @lru_cache(maxsize=64)
 def _read_column(
     options: TableReader, files: tuple[str, ...], column: str | None, unit: str | None, hashes: tuple[str, ...]
-) -> _Column:
-    """Scenarios and resamples read the same column again and again. Timestamps count from the file's first midnight."""
+) -> _ColumnAsRead:
+    """Read a column once for all scenarios and resamples. The hashes are here so that a changed file is read again."""
     from simrun.tables.codes import doubts_of_durations
-    from simrun.tables.dates import DAY
     from simrun.tables.quantities import Quantities, first_rows
 
     table = options.open_table(files, unit, column or "")
     name = column or table.only_column("column")
-    found = Quantities(table).measured(name)
-    values = found.values
+    quantity = Quantities(table).measured(name)
+    values = quantity.values
     if np.isnan(values).all():
         raise InputError(f"column {name!r} of {table.name} holds no numbers")
-    if found.moments:
-        if unit is None:
-            raise InputError(f"column {name!r} of {table.name} holds times on a clock; set time_unit in the spec")
-        # So that the classes of one log share a clock.
-        whole = Quantities(table.unfiltered).measured(name).moments if table.unfiltered else None
-        origin = np.nanmin((whole or found.moments).local) // DAY * DAY
-        values = np.round(found.moments.local - origin, 6) / units.SECONDS[unit]
-        _warn_if_periods(table, found.moments.local)
+    moments = quantity.moments
+    if moments:
+        values = _since_first_midnight(table, name, moments, unit)
+        _warn_if_periods(table, moments.local)
     else:
         table.warnings.update(doubts_of_durations(values[~np.isnan(values)]))
-        if unit and not found.is_time:
+        if unit and not quantity.is_time:
             table.note(f"{name!r} has no unit. If it is a time, it is taken as {unit}s; `unit` names another.")
-    table, rows = first_rows(table, found.moments and found.moments.steady)
+    table, rows = first_rows(table, moments.steady if moments else None)
     values = np.array(values[rows])
-    values.flags.writeable = False
+    values.flags.writeable = False  # The cache hands the same array to every caller.
     table = table.keeping(~np.isnan(values), f"with no value of {name!r}")
-    return _Column(values, [table.account(), *table.notes], [f"{table.name}: {one}" for one in table.warnings.values()])
+    warnings = [f"{table.name}: {warning}" for warning in table.warnings.values()]
+    return _ColumnAsRead(values, [table.account(), *table.notes], warnings)
+
+
+def _since_first_midnight(table: "Table", name: str, moments: "Moments", unit: str | None) -> Floats:
+    """Return timestamps as times in this unit, from the start of the file's first day."""
+    from simrun.tables.dates import DAY
+    from simrun.tables.quantities import Quantities
+
+    if unit is None:
+        raise InputError(f"column {name!r} of {table.name} holds times on a clock; set time_unit in the spec")
+    all_moments = moments
+    if table.unfiltered:  # So that the classes of one log share a clock.
+        all_moments = Quantities(table.unfiltered).measured(name).moments or moments
+    midnight = np.nanmin(all_moments.local) // DAY * DAY
+    seconds = np.round(moments.local - midnight, 6)  # A timestamp in a float is good to a microsecond.
+    return seconds / units.SECONDS[unit]
 
 
 def _warn_if_periods(table: "Table", times: Floats) -> None:
-    gaps = np.round(np.diff(np.sort(times[~np.isnan(times)])) / 10) * 10
-    is_even = gaps.size >= 20 and gaps.min() >= 300 and np.mean(gaps == gaps.min()) > 0.8
-    if is_even and any(table.holds_numbers(place, 0.9) for place in range(len(table.heading))):
+    """Warn if the rows, each of which is taken as an arrival, look like counts by period."""
+    gaps = np.diff(np.sort(times[~np.isnan(times)]))
+    gaps = np.round(gaps / _JITTER_SECONDS) * _JITTER_SECONDS
+    if gaps.size < _FEWEST_PERIODS:
+        return
+    period = gaps.min()
+    if period < _SHORTEST_PERIOD_SECONDS or np.mean(gaps == period) <= _SHARE_OF_EVEN_GAPS:
+        return
+    if any(table.holds_numbers(place, _SHARE_OF_NUMBERS) for place in range(len(table.heading))):
         table.warnings["rows_or_counts"] = (
-            f"There is a row every {gaps.min() / 60:g} minutes, and each is taken as one arrival. If they are counts "
+            f"There is a row every {period / 60:g} minutes, and each is taken as one arrival. If they are counts "
             "by period, `simrun fit arrivals` turns them into rates."
         )
 
 
 def by_class_of_file(data: Any) -> Any:
-    """An input whose file has a `by` column, as {by_class: ...} with the rows of each value."""
+    """Rewrite an input whose file has a `by` column as {by_class: ...}, with the rows of each of its values."""
     if not (isinstance(data, dict) and data.get("file") and data.get("by")):
         return data
     options = TableReader.read({key: data[key] for key in TableReader.model_fields if key in data})
-    labels = options.open_table(_locate_all(data["file"]), units.current_unit()).groups()[1]
-    rest, also = (
-        {key: value for key, value in data.items() if key != "by"},
-        f"({options.where}) and " * bool(options.where),
-    )
-    return {
-        "by_class": {one: rest | {"where": f"{also}{quoted(options.by or '')} == {as_words(one)}"} for one in labels}
-    }
+    table = options.open_table(_locate_all(data["file"]), units.current_unit())
+    _, labels = table.groups()
+    shared_keys = {key: value for key, value in data.items() if key != "by"}
+    by_class = {}
+    for label in labels:
+        condition = f"{quoted(options.by or '')} == {as_words(label)}"
+        if options.where:
+            condition = f"({options.where}) and {condition}"
+        by_class[label] = shared_keys | {"where": condition}
+    return {"by_class": by_class}

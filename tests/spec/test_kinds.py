@@ -12,6 +12,7 @@ import pytest
 import typer
 
 import simrun
+from simrun.api.given import GivenSpec
 from simrun.cli.app import app
 from simrun.core import plugins, units
 from simrun.core.config import ByType, Config, Kind, describe
@@ -81,7 +82,7 @@ def test_that_rule_finds_a_bare_number():
     assert list(undeclared_keys(Careless, set())) == ["Careless.sizes"]
 
 
-@pytest.mark.parametrize("name", [name for name in plugins.registered("model") if name != "process"])
+@pytest.mark.parametrize("name", plugins.registered("model"))
 def test_a_model_and_its_stored_form_have_the_same_kinds(name):
     model = example_model(name)
     validated = {leaf.path: leaf.kind for leaf in describe(model).leaves()}
@@ -179,7 +180,7 @@ def process_with(**entity):
         (mm1(0.5, arrivals={"type": "poisson", "rates": [1], "period": 1, "trend": "1/d"}), "trend: must be a number"),
         (mm1(0.5, classes=["a"], service={"by_class": {"a": "6/h"}}), "by_class.a: must be a time"),
         (mm1(0.5, classes=["a"], arrivals={"by_class": {"a": "6/h"}}), "{type: poisson, rate: 6/h}"),
-        (process_with(arrivals="6/h"), "{type: poisson, rate: 6/h}"),
+        (process_with(arrivals="6/h"), "arrivals: must be a time"),
     ],
 )
 def test_a_unit_of_the_wrong_kind_is_refused(model, message, tmp_path):
@@ -284,6 +285,11 @@ def test_a_parameter_that_is_called_file_is_no_file(tmp_path):
     spec = loaded({"time_unit": "minute", "model": model, "sweep": {"parameters.file": ["b", "c"]}}, tmp_path)
     assert spec.settings.sweep == {"parameters.file": ["b", "c"]}
     assert spec.scenarios[1].model.parameters == {"file": "c", "pace": "6/h"}
+
+
+def test_a_resource_that_is_called_file_is_no_table():
+    model = process_with(steps=[{"use": "file", "for": 1}]) | {"resources": {"file": 2}}
+    assert GivenSpec({"model": model}, None).document.data == {"model": model}
 
 
 NORMAL = {"type": "normal", "mean": 100, "sd": 10}

@@ -66,7 +66,6 @@ PositiveQuantity = Annotated[Quantity, ABOVE_ZERO]
 NonNegativeQuantity = Annotated[Quantity, Field(ge=0)]
 
 Chance = Annotated[Unitless, Field(ge=0, le=1), Kind.CHANCE]
-Probability = Chance
 Fraction = Annotated[Unitless, Field(gt=0, lt=1), Kind.CHANCE]
 """A chance that is neither 0 nor 1."""
 Share = Annotated[Chance, Kind.SHARE]

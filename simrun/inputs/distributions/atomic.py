@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Complexes, Floats, Ints
-from simrun.core.config import Share, SignedTime
+from simrun.core.config import Share, SignedTime, check_sums_to_one
 from simrun.core.errors import InputError
 from simrun.inputs.data_files import FileColumn
-from simrun.inputs.distributions.base import Distribution, check_sums_to_one
+from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.lattice import divisions_of
 
 

@@ -7,10 +7,19 @@ import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from simrun.core.arrays import Complexes, Floats
-from simrun.core.config import ByType, Kind, NonNegative, ReadBy, SignedTime, parse_number, read_typed
+from simrun.core.config import (
+    ByType,
+    Kind,
+    NonNegative,
+    ReadBy,
+    SignedTime,
+    check_sums_to_one,
+    parse_number,
+    read_typed,
+)
 from simrun.core.errors import InputError, Problems, brief
 from simrun.inputs.distributions.atomic import Constant, Discrete, Empirical, pick_with_rest
-from simrun.inputs.distributions.base import Distribution, check_sums_to_one
+from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.bounded import Pert, Triangular, Uniform
 from simrun.inputs.distributions.from_scipy import Scipy
 from simrun.inputs.distributions.unbounded import Exponential, Gamma, Lognormal, Normal, Weibull

@@ -10,9 +10,8 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Chance, Config, NonNegative, Share, Whole
+from simrun.core.config import Chance, Config, NonNegative, Share, Whole, check_sums_to_one
 from simrun.inputs.distributions.atomic import pick
-from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.streams import CHUNK, Streams
 from simrun.measures.columns import DURATION, STEP, Chunk, Column, Rows, amount, count, flag
 from simrun.measures.exact import Exact, States

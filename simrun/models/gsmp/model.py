@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import model_validator
 
+from simrun.core.config import check_sums_to_one
 from simrun.core.errors import InputError, Problems, unknown
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import quoted
 from simrun.inputs.distributions.atomic import Atomic
-from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.streams import Invertible, Purpose, Streams
 from simrun.inputs.time_scales import TimeScale
 from simrun.measures.aggregates import Aggregate

@@ -9,11 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Fixed, Kind, Number, Numbers, PositiveTime, Quantity, SignedRate, Text
+from simrun.core.config import Fixed, Kind, Number, Numbers, PositiveTime, Quantity, SignedRate, Text, check_sums_to_one
 from simrun.core.errors import InputError, Problems
 from simrun.core.paths import Changes, applied, changed, keys_in_model
 from simrun.expressions.syntax import quoted
-from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.inputs.streams import Streams
 from simrun.inputs.time_scales import TimeScale, draws_needed, rare_values, timetable

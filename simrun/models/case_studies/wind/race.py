@@ -8,10 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Floats
-from simrun.core.config import Count, NonNegative, Number, Positive, Share
+from simrun.core.config import Count, NonNegative, Number, Positive, Share, check_sums_to_one
 from simrun.core.errors import InputError
 from simrun.inputs.distributions.atomic import Constant
-from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.distributions.catalog import IndependentDuration
 from simrun.inputs.distributions.unbounded import Normal
 from simrun.inputs.streams import Streams
