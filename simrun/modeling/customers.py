@@ -10,6 +10,7 @@ from pydantic import Field
 from simrun.core.config import (
     Config,
     Fixed,
+    Kind,
     Quantity,
     ReadBy,
     Share,
@@ -17,6 +18,7 @@ from simrun.core.config import (
     Unlabelled,
     WithKeys,
     WrittenAs,
+    describe,
     refuse_rate,
 )
 from simrun.core.errors import InputError, Problems
@@ -53,11 +55,14 @@ class ByClass(Config):
 
 def per_class(read: Callable[[Any], Any], *forms: Any) -> ReadBy:
     """Mark a field that has one value for all classes, or {by_class: {NAME: value}}. `read` takes these forms."""
+    one_value = Annotated[Any, WrittenAs(*forms)]
 
     def read_either(data: Any) -> Any:
         if data is None or isinstance(data, ByClass):
             return data
-        data = by_class_of_file(data)
+        # In a routing, `file` and `by` are the names of stations.
+        if isinstance(data, dict) and "by" in data and describe(data, one_value).at("file").kind is Kind.FILE:
+            data = by_class_of_file(data)
         if not (isinstance(data, dict) and "by_class" in data):
             return read(data)
         problems = Problems()
@@ -68,7 +73,6 @@ def per_class(read: Callable[[Any], Any], *forms: Any) -> ReadBy:
         problems.raise_any()
         return ByClass(by_class=values)
 
-    one_value = Annotated[Any, WrittenAs(*forms)]
     each_class_value = Unlabelled[GenericAlias(dict, (Text, one_value))]  # type: ignore[misc, valid-type]
     return ReadBy(read_either, one_value, WithKeys(by_class=each_class_value))
 
