@@ -5,14 +5,14 @@ import importlib
 import inspect
 import pkgutil
 import re
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import pytest
 
 from simrun.core import plugins
 from simrun.engine.kernel.instructions import DelayOp
 from simrun.engine.steps import verbs
-from simrun.engine.steps.base import Step, walk_steps
+from simrun.engine.steps.base import Step, step_fields, walk_steps
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.values import Role, StepValue, Value
 from simrun.engine.steps.verbs.catalog import STEP_TYPES
@@ -103,7 +103,7 @@ def test_a_step_has_only_its_own_fields():
     assert [field.name for field in fields(STEP_TYPES["delay"])] == ["path", "name", "duration"]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class NapStep(Step):
     """A step that the package knows nothing of."""
 

@@ -7,7 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar, dataclass_transform
 
 from simrun.core.errors import KeyPath, Problem
 from simrun.engine.steps.drawing import FlowChart, Ways
@@ -24,6 +25,7 @@ BATCH_SIZE = "batch_size"
 
 Steps = tuple["Step", ...]
 Tally = TypeVar("Tally")
+_Class = TypeVar("_Class")
 
 
 class Nesting(Enum):
@@ -67,7 +69,13 @@ class Surroundings(Protocol):
         """Yield every step, with its kind of entity."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass_transform(frozen_default=True, eq_default=False, kw_only_default=True)
+def step_fields(cls: type[_Class]) -> type[_Class]:
+    """Make the annotations of a type of step its fields, which are given by name and never change."""
+    return dataclass(frozen=True, eq=False, kw_only=True, repr=False)(cls)
+
+
+@step_fields
 class Step(ABC):
     """One step of a process. Steps are equal only if they are the same step, so they can key a mapping."""
 
@@ -91,7 +99,7 @@ class Step(ABC):
     @property
     @abstractmethod
     def effects(self) -> Effects:
-        """The resources, stocks, names and other steps that it touches."""
+        """The resources, stocks, names and other steps that it touches. It is read often, so cache it."""
 
     @property
     @abstractmethod
@@ -151,7 +159,7 @@ class Step(ABC):
         effects = self.effects
         return self.resources or [*effects.takes, *effects.puts, *effects.sets, *effects.gives]
 
-    @property
+    @cached_property
     def label(self) -> str:
         """How a message names it."""
         if self.name:
@@ -160,6 +168,9 @@ class Step(ABC):
         subject = ", ".join(self.subjects) or effects.starts or effects.goes_to
         words = f"{self.verb} {subject or ''}".strip()
         return f"{'.'.join(map(str, self.path))} ({words})"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.label}>"
 
 
 def walk_steps(steps: Steps) -> Iterator[Step]:

@@ -1,12 +1,13 @@
 """What a step does to the rest of its process, in terms that need no knowledge of the step."""
 
 from collections.abc import Mapping
-from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simrun.core.errors import KeyPath
 from simrun.engine.steps.resources import Request
 from simrun.engine.steps.values import Value
+
+_EMPTY: Mapping[str, Any] = {}
 
 
 class Effects(NamedTuple):
@@ -22,15 +23,15 @@ class Effects(NamedTuple):
     holds: Request = ()
     """Servers that it takes and keeps: through the steps within it, or if it has none, until they are released."""
     releases: Request = ()
-    takes: Mapping[str, Value] = MappingProxyType({})
+    takes: Mapping[str, Value] = _EMPTY
     """Stocks, each with the amount taken from it."""
-    puts: Mapping[str, Value] = MappingProxyType({})
+    puts: Mapping[str, Value] = _EMPTY
     """Stocks, each with the amount put into it."""
-    sets: Mapping[str, KeyPath] = MappingProxyType({})
+    sets: Mapping[str, KeyPath] = _EMPTY
     """The variables and the entity's own attributes that it sets, each with the place where that is written."""
     starts: str | None = None
     """The kind of entity that it creates."""
-    gives: Mapping[str, KeyPath] = MappingProxyType({})
+    gives: Mapping[str, KeyPath] = _EMPTY
     """The attributes that it gives to the entity that it creates, each with the place where that is written."""
     goes_to: str | None = None
     """The name of the step that it jumps to."""

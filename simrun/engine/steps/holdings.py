@@ -71,7 +71,7 @@ class HoldingsFlow(Protocol[StepT]):
     def through(self, steps: tuple[StepT, ...], held: Holdings) -> Holdings:
         """The holdings after these steps."""
 
-    def round(self, steps: tuple[StepT, ...], held: Holdings) -> Holdings:
+    def through_loop(self, steps: tuple[StepT, ...], held: Holdings) -> Holdings:
         """The holdings after these steps have been gone through any number of times, or none."""
 
     def jump(self, name: str, held: Holdings) -> None:

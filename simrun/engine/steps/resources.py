@@ -28,8 +28,10 @@ class Repairs(Breakdowns):
 
 
 def _read_pool(value: object) -> float | Schedule:
-    """A pool may be empty, as one choice among others."""
-    return 0 if value == 0 and not isinstance(value, bool) else read_servers(value)
+    """Read a resource's servers. Unlike a station it may have none, as one choice among others."""
+    if value == 0 and not isinstance(value, bool):
+        return 0
+    return read_servers(value)
 
 
 class Resource(Config, ServerPool):

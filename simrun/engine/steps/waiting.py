@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self, TypedDict
 
 from simrun.core.errors import InputError, KeyPath
-from simrun.engine.steps.base import Step, Steps
+from simrun.engine.steps.base import Step, Steps, step_fields
 from simrun.engine.steps.emitting import StepEmitter
 from simrun.engine.steps.reading import SpecEntry
 from simrun.engine.steps.values import Role, StepValue, Value
@@ -73,7 +73,7 @@ class WaitRules:
         )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class WaitingStep(Step):
     """A step at which an entity may have to wait, and may give up. Its `emit` must call `end_wait`."""
 

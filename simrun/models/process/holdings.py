@@ -58,7 +58,7 @@ class _Flow:
             return if_served
         return merged([if_served, self.through(step.otherwise, held)])
 
-    def round(self, steps: Steps, held: Holdings) -> Holdings:
+    def through_loop(self, steps: Steps, held: Holdings) -> Holdings:
         problems_before = len(self.problems)
         while True:
             wider = held.widened(self.through(steps, held))

@@ -1,11 +1,11 @@
 """The step that sets attributes and variables."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import Problem
-from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Ways
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -16,7 +16,7 @@ from simrun.engine.steps.work import WorkTally
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class SetStep(Step):
     """Set attributes and variables, each in turn."""
 
@@ -29,7 +29,7 @@ class SetStep(Step):
     def read(cls, entry: SpecEntry[Step]) -> Self:
         return cls(path=entry.path, assignments=entry.at("set").assignments())
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=False, sets={name: (*self.path, "set", name) for name in self.assignments})
 

@@ -1,12 +1,22 @@
 """The step that gathers entities, to go through some steps as one."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import Problem
 from simrun.engine.kernel.instructions import BatchOp, EndBatchOp
-from simrun.engine.steps.base import BATCH_SIZE, Body, Nesting, Step, Steps, Surroundings, Tally, walk_steps
+from simrun.engine.steps.base import (
+    BATCH_SIZE,
+    Body,
+    Nesting,
+    Step,
+    Steps,
+    Surroundings,
+    Tally,
+    step_fields,
+    walk_steps,
+)
 from simrun.engine.steps.drawing import FlowChart, Ways
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -18,7 +28,7 @@ from simrun.engine.steps.work import WorkTally
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class BatchStep(WaitingStep):
     """Wait until `size` entities have come, or for the time `within`; the batch then takes the steps under `do`."""
 
@@ -37,7 +47,7 @@ class BatchStep(WaitingStep):
         within = entry.at("within").time() if entry.at("within").is_given else None
         return cls(path=entry.path, size=size, within=within, body=body, rules=WaitRules.read(entry))
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=True)
 

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Self, final
 
 from simrun.core.errors import InputError, Problem
 from simrun.engine.kernel.instructions import ChanceOp, JumpingOp, JumpOp
-from simrun.engine.steps.base import Body, Nesting, Step, Steps, Surroundings, Tally
+from simrun.engine.steps.base import Body, Nesting, Step, Steps, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Way, Ways, box_key
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -22,11 +22,10 @@ from simrun.modeling import captions
 _CHANCE_OF_A_CASE = re.compile(r"(?<=: )0\.\d+(?=;|$)")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class _BranchingStep(Step):
     """A step that sends each entity through just one of its bodies."""
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=False)
 
@@ -47,7 +46,7 @@ class _BranchingStep(Step):
         return onward
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class _TwoWayStep(_BranchingStep):
     """A step with the keys `then` and `else`, of which one may be left out."""
 
@@ -79,7 +78,7 @@ def _read_ways(entry: SpecEntry[Step]) -> tuple[Steps, Steps]:
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class IfStep(_TwoWayStep):
     """Take the steps under `then` if a condition holds, and otherwise those under `else`."""
 
@@ -108,7 +107,7 @@ class IfStep(_TwoWayStep):
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class ChanceStep(_TwoWayStep):
     """Take the steps under `then` with some chance, and otherwise those under `else`."""
 
@@ -153,7 +152,7 @@ def _with_percentages(caption: str) -> str:
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class ByStep(_BranchingStep):
     """Take the steps of one of the `cases`: that of an attribute's label, or that whose number an expression gives."""
 

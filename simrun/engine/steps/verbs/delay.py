@@ -1,12 +1,12 @@
 """The step that takes time and no server."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import Problem
 from simrun.engine.kernel.instructions import DelayOp
-from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Ways
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -18,7 +18,7 @@ from simrun.expressions.syntax import Number
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class DelayStep(Step):
     """Spend a time."""
 
@@ -31,7 +31,7 @@ class DelayStep(Step):
     def read(cls, entry: SpecEntry[Step]) -> Self:
         return cls(path=entry.path, duration=entry.at("delay").time())
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=True)
 

@@ -1,12 +1,12 @@
 """The steps that keep servers through other steps: `hold`, and `seize` with `release`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import Problem
 from simrun.engine.kernel.instructions import EndHoldOp, ReleaseOp, SeizeOp
-from simrun.engine.steps.base import Body, Nesting, Step, Steps, Surroundings, Tally
+from simrun.engine.steps.base import Body, Nesting, Step, Steps, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Ways, request_caption
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -18,13 +18,13 @@ from simrun.engine.steps.waiting import WaitingStep, WaitOperands, WaitRules
 from simrun.engine.steps.work import WorkTally
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class _KeepingStep(WaitingStep):
     """A step that waits for servers and then keeps them."""
 
     request: Request
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=True, holds=self.request)
 
@@ -54,7 +54,7 @@ def _is_used(resource: str, process: Surroundings) -> bool:
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class HoldStep(_KeepingStep):
     """Keep servers through the steps under `do`."""
 
@@ -99,7 +99,6 @@ class HoldStep(_KeepingStep):
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
 class SeizeStep(_KeepingStep):
     """Keep servers until a `release`, or until leaving."""
 
@@ -131,7 +130,7 @@ class SeizeStep(_KeepingStep):
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class ReleaseStep(Step):
     """Let go of servers that were seized."""
 
@@ -144,7 +143,7 @@ class ReleaseStep(Step):
     def read(cls, entry: SpecEntry[Step]) -> Self:
         return cls(path=entry.path, request=entry.at("release").request())
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=False, releases=self.request)
 

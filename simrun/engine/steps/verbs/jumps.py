@@ -1,11 +1,11 @@
 """The steps after which an entity does not go on to the next: `goto` and `leave`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import InputError, Problem
-from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Ways
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -15,7 +15,6 @@ from simrun.engine.steps.values import StepValue
 from simrun.engine.steps.work import WorkTally
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class _JumpStep(Step):
     """A step that has no values and no steps within it, and is drawn as an arrow."""
 
@@ -40,7 +39,7 @@ class _JumpStep(Step):
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class GotoStep(_JumpStep):
     """Go on at the step with this name."""
 
@@ -53,7 +52,7 @@ class GotoStep(_JumpStep):
     def read(cls, entry: SpecEntry[Step]) -> Self:
         return cls(path=entry.path, target=entry.at("goto").text())
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=False, goes_to=self.target)
 
@@ -73,7 +72,6 @@ class GotoStep(_JumpStep):
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
 class LeaveStep(_JumpStep):
     """Leave the system, and let go of all that is held."""
 
@@ -88,7 +86,7 @@ class LeaveStep(_JumpStep):
             raise InputError(f"takes no value; for a condition, write {{if: {written}, then: [leave]}}", "leave")
         return cls(path=entry.path)
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=False, leaves=True)
 

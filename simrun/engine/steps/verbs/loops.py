@@ -1,12 +1,12 @@
 """The steps that go round: `while` and `repeat`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import Problem
 from simrun.engine.kernel.instructions import LoopOp
-from simrun.engine.steps.base import Body, Nesting, Step, Steps, Surroundings, Tally
+from simrun.engine.steps.base import Body, Nesting, Step, Steps, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Way, Ways, box_key
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -17,13 +17,13 @@ from simrun.engine.steps.work import WorkTally
 from simrun.expressions.syntax import Node
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class _LoopStep(Step):
     """A step that takes the steps under `do` any number of times, or none."""
 
     body: Steps
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=False)
 
@@ -34,7 +34,7 @@ class _LoopStep(Step):
         return ()
 
     def holdings_after(self, held: Holdings, flow: HoldingsFlow[Step]) -> Holdings:
-        return flow.round(self.body, held)
+        return flow.through_loop(self.body, held)
 
     def _draw_loop(self, chart: FlowChart[Step], ways: Ways, title: str) -> Ways:
         key = box_key(self.path)
@@ -45,7 +45,7 @@ class _LoopStep(Step):
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class WhileStep(_LoopStep):
     """Go round for as long as a condition holds. It is tested before each turn."""
 
@@ -81,7 +81,7 @@ class WhileStep(_LoopStep):
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class RepeatStep(_LoopStep):
     """Go round a number of times, which is worked out once."""
 

@@ -1,12 +1,12 @@
 """The step that creates another entity."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import Problem
 from simrun.engine.kernel.instructions import GiveOp
-from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Ways
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -17,7 +17,7 @@ from simrun.engine.steps.work import WorkTally
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class StartStep(Step):
     """Create an entity of some kind, with the attributes under `with`, and go on without waiting for it."""
 
@@ -34,7 +34,7 @@ class StartStep(Step):
         attributes = entry.at("with").assignments() if entry.at("with").is_given else {}
         return cls(path=entry.path, kind=kind, attributes=attributes)
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         given = {name: (*self.path, "with", name) for name in self.attributes}
         return Effects(takes_time=False, starts=self.kind, gives=given)

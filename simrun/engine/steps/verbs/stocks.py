@@ -1,12 +1,12 @@
 """The steps that change a stock: `take` and `put`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Self, final
 
 from simrun.core.errors import Problem
 from simrun.engine.kernel.instructions import PutOp, StockOp, TakeOp
-from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Ways
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -19,7 +19,7 @@ from simrun.expressions.syntax import Number
 from simrun.inputs.distributions.base import Distribution
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class _StockStep(WaitingStep):
     """A step that moves an amount of each of some stocks in turn, and waits at each until it can."""
 
@@ -94,7 +94,6 @@ def _least_of(amount: Value) -> float:
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
 class TakeStep(_StockStep):
     """Take from stocks, and wait while one has too little."""
 
@@ -102,13 +101,12 @@ class TakeStep(_StockStep):
     required_keys = ("take",)
     instruction = TakeOp
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=True, takes=self.amounts)
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
 class PutStep(_StockStep):
     """Put into stocks, and wait while one has too little room."""
 
@@ -116,6 +114,6 @@ class PutStep(_StockStep):
     required_keys = ("put",)
     instruction = PutOp
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=True, puts=self.amounts)

@@ -1,12 +1,12 @@
 """The step that splits an entity into parts, and joins them again."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self, final
 
 from simrun.core.errors import InputError, Problem
 from simrun.engine.kernel.instructions import EndBranchOp, JoinOp, JumpOp, SpawnOp
-from simrun.engine.steps.base import Body, Nesting, Step, Steps, Surroundings, Tally, walk_steps
+from simrun.engine.steps.base import Body, Nesting, Step, Steps, Surroundings, Tally, step_fields, walk_steps
 from simrun.engine.steps.drawing import FlowChart, Way, Ways, box_key
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -26,7 +26,7 @@ class _Branch(NamedTuple):
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class TogetherStep(Step):
     """Take several branches side by side, and go on when all are done."""
 
@@ -43,7 +43,7 @@ class TogetherStep(Step):
         branches = [_read_branch(listed.at(number)) for number in range(len(listed.data))]
         return cls(path=entry.path, branches=tuple(branches))
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=False)  # The time is spent at the steps of the branches.
 

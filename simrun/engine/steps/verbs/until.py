@@ -1,12 +1,13 @@
 """The step that waits for a condition."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import Problem
 from simrun.engine.kernel.instructions import UntilOp
-from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Ways
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -19,7 +20,7 @@ from simrun.expressions.syntax import Node, call
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class UntilStep(WaitingStep):
     """Wait until a condition holds."""
 
@@ -33,7 +34,7 @@ class UntilStep(WaitingStep):
         condition = entry.at("until").awaited_condition()
         return cls(path=entry.path, condition=condition, rules=WaitRules.read(entry))
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=True)
 

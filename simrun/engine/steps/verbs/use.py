@@ -1,12 +1,12 @@
 """The step that is served: it waits for servers, has them for a time, and lets them go."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, final
 
 from simrun.core.errors import Problem
 from simrun.engine.kernel.instructions import UseOp
-from simrun.engine.steps.base import Body, Step, Surroundings, Tally
+from simrun.engine.steps.base import Body, Step, Surroundings, Tally, step_fields
 from simrun.engine.steps.drawing import FlowChart, Ways, request_caption
 from simrun.engine.steps.effects import Effects
 from simrun.engine.steps.emitting import StepEmitter
@@ -19,7 +19,7 @@ from simrun.engine.steps.work import WorkTally
 
 
 @final
-@dataclass(frozen=True, eq=False, kw_only=True)
+@step_fields
 class UseStep(WaitingStep):
     """Be served for a time. This is the only step that can be interrupted, or can share a processor."""
 
@@ -36,7 +36,7 @@ class UseStep(WaitingStep):
         duration = entry.at("for").time()
         return cls(path=entry.path, request=request, duration=duration, rules=WaitRules.read(entry))
 
-    @property
+    @cached_property
     def effects(self) -> Effects:
         return Effects(takes_time=True, uses=self.request)
 
