@@ -163,11 +163,11 @@ def staff(
     quiet: bool = False,
 ) -> dict[str, Any]:
     """Find the cheapest shifts that meet a service level. It gives what `simrun staff --json` prints."""
-    from simrun.experiment.decisions.staffing import search
+    from simrun.experiment.decisions.staffing import command
 
     loaded = _loaded(given := GivenSpec(spec, changes, **{"staffing.budget": budget}), quiet)
     with following(quiet) as progress:
-        return search.staff(loaded, given.workers(workers), progress)
+        return command.staff(loaded, given.workers(workers), progress)
 
 
 def check(spec: SpecLike, *, changes: Changes = None, steps: int = 20, run_code: bool = False) -> dict[str, Any]:

@@ -22,7 +22,7 @@ def staff(
 
     Example: simrun staff configs/staffing.yaml
     """
-    from simrun.experiment.decisions.staffing import search
+    from simrun.experiment.decisions.staffing import command
     from simrun.output.console import open_console
     from simrun.output.progress import progress_bar
     from simrun.output.staffing import show_staffing
@@ -30,7 +30,7 @@ def staff(
     loaded = load_specs([spec], with_keys(settings, **{"staffing.budget": budget}))[0]
     with progress_bar(True) as progress:
         try:
-            found = search.staff(loaded, workers, progress)
+            found = command.staff(loaded, workers, progress)
         except InputError as error:
             raise InputError(replace(problem, place=str(spec)) for problem in error.problems) from None
     if as_json:

@@ -4,9 +4,14 @@ Estimates and results hold only the codes. Whatever acts on a warning asks here 
 its own.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
+
+_STRETCH_OF_A_SHORT_RUN = 10.0
+"""Of 1,844 intervals for an M/M/1's chance of a long wait that were called too short, 10.5% ended below the truth.
+Stretched fourfold, 2.2% did, and tenfold 0.9%."""
 
 
 class Doubt(Enum):
@@ -47,7 +52,7 @@ class WarningKind:
     """Whether it says that something was seen too seldom to show its spread."""
 
     def spoils_interval(self, is_chance: bool = False) -> bool:
-        """Whether nothing may be concluded from an interval that has this warning.
+        """Whether an interval that has this warning may miss more often than it says.
 
         The interval of a chance allows for its event being rare. That of a mean cannot, as it knows nothing of the
         size of the values that are yet to come.
@@ -195,13 +200,29 @@ def kinds_of(codes: Iterable[str]) -> list[WarningKind]:
 
 
 def spoilers(codes: Iterable[str], is_chance: bool = False) -> list[WarningKind]:
-    """Those of an interval's warnings that bar any conclusion from it."""
+    """Those of an interval's warnings that put it in doubt."""
     return [kind for kind in kinds_of(codes) if kind.spoils_interval(is_chance)]
 
 
 def is_trusted(codes: Iterable[str], is_chance: bool = False) -> bool:
-    """Whether an interval with these warnings may decide anything: a difference, a selection, a limit or a target."""
+    """Whether an interval with these warnings may be taken as it stands."""
     return not spoilers(codes, is_chance)
+
+
+def stretch_to_decide(codes: Iterable[str], is_chance: bool, has_known_cause: bool) -> float:
+    """How many times its own reach an interval must be given, before a selection, a limit or a target rests on it.
+
+    It is 1 for an interval that is trusted, and as a rule infinite for any other. The exception is a chance whose run
+    only looks too short, as it does whenever the chance is near 0 or 1: no huge value can be in store for it, so a
+    wide enough gap still decides. That does not go for a warning whose cause the model knows.
+    """
+    doubts = spoilers(codes, is_chance)
+    if not doubts:
+        return 1.0
+    only_looks_short = all(kind.doubt is Doubt.INTERVAL and kind.cure is Cure.LONGER_RUN for kind in doubts)
+    if is_chance and only_looks_short and not has_known_cause:
+        return _STRETCH_OF_A_SHORT_RUN
+    return math.inf
 
 
 def bars_precision(codes: Iterable[str]) -> bool:

@@ -1,125 +1,176 @@
-"""Measuring the start and the answer with the spec's first estimator, on streams that the search never saw."""
+"""Confirming an answer on random numbers that the search never saw, so that its luck there flatters no figure."""
 
 import math
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Generic, NamedTuple, TypeVar
 
-from simrun.core.errors import InputError, RunError, UserCodeError
-from simrun.core.units import measured_in
-from simrun.estimators.auto import Auto
-from simrun.experiment.decisions.points import PointEvaluator
-from simrun.experiment.decisions.samples import Subject
-from simrun.experiment.result import Result, Row
-from simrun.experiment.runner import run_on
-from simrun.experiment.workers import Workers
-from simrun.intervals.estimator import Estimator
-from simrun.intervals.warnings import is_trusted
-from simrun.modeling.parameters import is_unstable
-from simrun.spec.decisions import Point
-from simrun.spec.goals import Goal
-from simrun.spec.loader import check_suits
-from simrun.spec.schema import Scenario, Spec
+from simrun.core.errors import RunError
+from simrun.experiment.decisions.evaluation import Candidate
+from simrun.experiment.result import Row
+from simrun.intervals.warnings import Cure, WarningKind, spoilers, stretch_to_decide
 
-START, BEST = "start", "best"
-_APART = 2**100
+Measured = TypeVar("Measured")
+"""All that a command keeps of a confirming run."""
+
+_LEAST_LENGTHENING = 4.0
+"""A second run is meant to halve the interval at least."""
+_ERRORS_TO_SETTLE = 6
+"""It is sized so that the gap to the limit is this many of its errors. The first run's gap may be luck."""
+_WORTHWHILE_LENGTHENING = 1.5
+"""If it may not be even this much longer, it would only be a second throw of the same dice."""
 
 
-class Confirmation:
-    """Each look has streams of its own. The first has those of `simrun run`."""
+class Verdict(StrEnum):
+    """What a run shows of a limit."""
 
-    def __init__(self, spec: Spec, evaluator: PointEvaluator, workers: Workers, folder: Path | None) -> None:
-        self._spec, self._evaluator, self._workers, self._folder = spec, evaluator, workers, folder
-        self._goals, self._looks = evaluator.search.goals, 0
-        self._subject = Subject.of(spec, measures_with_goals(spec))
-        self._measures_start = not is_unstable(self._subject.model)
-        first = spec.estimators[0]
-        own = first.measures and list(dict.fromkeys([*first.measures, *(goal.measure for goal in self._goals)]))
-        self._estimator = first.model_copy(update={"measures": own})
+    HOLDS = "holds"
+    BREAKS = "breaks"
+    OPEN = "open"
 
-    def of(self, point: Point) -> tuple[Result, list[dict[str, Any]]]:
-        """The result, and a verdict on each constraint. A run that leaves one open is made again, longer, if it may."""
-        result = self._run(point, self._estimator)
-        verdicts = self._verdicts(result, point)
-        if self._estimator.chooses_length and (longer := self._longer(result, verdicts)):
-            result = self._run(point, longer)
-            verdicts = self._verdicts(result, point)
-        return result, verdicts
 
-    def _scenario(self, name: str, changes: dict[str, Any]) -> Scenario:
-        return Scenario(name, model := self._subject.version(changes), self._subject.measures(model))
+class Limit(NamedTuple):
+    """A bound on a measure: a ceiling if the sign is 1, and a floor if it is −1."""
 
-    def _run(self, point: Point, estimator: Estimator) -> Result:
-        scenarios = [self._scenario(START, {})] if self._measures_start else []
-        scenarios.append(self._scenario(BEST, self._evaluator.space.changes(point)))
-        try:
-            with measured_in(self._subject.time_unit):
-                for scenario in scenarios:
-                    check_suits(estimator, scenario)
-        except InputError:
-            estimator = Auto()
-        if len(scenarios) == 1 and estimator.stops_on_differences:
-            estimator = estimator.model_copy(update={"precision_of": None})
-        seed = (self._spec.settings.seed + self._looks * _APART) % 2**128
-        settings = self._spec.settings.model_copy(update={"seed": seed, "measures": self._subject.texts})
-        spec = replace(self._spec, settings=settings, scenarios=scenarios, estimators=[estimator])
-        folder, self._looks = None if self._looks else self._folder, self._looks + 1
-        try:
-            result = run_on(spec, self._workers, folder, are_open=True)
-        except RunError as error:
-            if isinstance(error, UserCodeError) or len(scenarios) == 1:
-                raise
-            # Only a run can show that some models are overloaded. If it is the answer, this fails again.
-            self._measures_start = False
+    bound: float
+    sign: int
+    is_strict: bool = False
+
+
+@dataclass(frozen=True)
+class LimitCheck:
+    """A row of a confirming run, set against its limit."""
+
+    row: Row
+    limit: Limit
+
+    @property
+    def verdict(self) -> Verdict:
+        """A limit holds only if its whole interval does, stretched as far as its warnings demand."""
+        row = self.row
+        if self._clears(stretch_to_decide(row.warnings, _is_chance(row), has_known_cause=bool(row.advice))):
+            return Verdict.HOLDS
+        excesses = self._excesses()
+        if excesses and min(excesses) > 0:
+            return Verdict.BREAKS
+        return Verdict.OPEN
+
+    @property
+    def is_cleared(self) -> bool:
+        """Whether the whole interval lies on the right side, whatever its warnings."""
+        return self._clears(stretch=1.0)
+
+    @property
+    def doubts(self) -> list[WarningKind]:
+        """The warnings that put the interval in doubt."""
+        return doubts_about(self.row)
+
+    @property
+    def lengthening_needed(self) -> float:
+        """How many times as long a run should settle it, if the estimate is right."""
+        gap = abs((self.row.estimate or 0) - self.limit.bound)
+        if gap == 0:
+            return math.inf
+        return max((_ERRORS_TO_SETTLE * (self.row.std_error or 0) / gap) ** 2, _LEAST_LENGTHENING)
+
+    def _clears(self, stretch: float) -> bool:
+        excesses = self._excesses()
+        if not excesses or self.row.estimate is None or math.isinf(stretch):
+            return False
+        reach = max(excesses) - self.limit.sign * (self.row.estimate - self.limit.bound)
+        furthest = max(excesses) + (stretch - 1) * reach
+        return furthest < 0 if self.limit.is_strict else furthest <= 0
+
+    def _excesses(self) -> list[float]:
+        """How far each end of the interval lies on the wrong side; empty if there is no interval."""
+        if self.row.lower is None or self.row.upper is None:
+            return []
+        return [self.limit.sign * (end - self.limit.bound) for end in (self.row.lower, self.row.upper)]
+
+
+def doubts_about(row: Row) -> list[WarningKind]:
+    """Those of a row's warnings that put its interval in doubt."""
+    return spoilers(row.warnings, _is_chance(row))
+
+
+def _is_chance(row: Row) -> bool:
+    return row.unit == "share"
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[Candidate, Measured]):
+    """One confirming run of a candidate, with its limits checked."""
+
+    candidate: Candidate
+    measured: Measured
+    checks: list[LimitCheck]
+    size: float
+    """The replications, the days or the steps of the run."""
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether every limit holds."""
+        return all(check.verdict is Verdict.HOLDS for check in self.checks)
+
+
+class Confirmation(ABC, Generic[Candidate, Measured]):
+    """Tries candidates in turn until one keeps every limit. No two runs share their random numbers.
+
+    A subclass says how a candidate is run, and how long a second run may be.
+    """
+
+    def __init__(self) -> None:
+        self.attempts: list[Attempt[Candidate, Measured]] = []
+        """The last attempt at each candidate so far."""
+        self._runs_begun = 0
+
+    @abstractmethod
+    def attempt(self, candidate: Candidate, size: int | None = None) -> Attempt[Candidate, Measured]:
+        """Run the candidate on the streams of `next_run_number`: as long as usual, or to this size."""
+
+    @abstractmethod
+    def longest_size(self, attempt: Attempt[Candidate, Measured]) -> int:
+        """The size up to which this attempt may be made again; 0 if it may not."""
+
+    def pass_over(self, candidate: Candidate, error: RunError) -> None:
+        """Hear that a candidate cannot be run. Unless a subclass has others to fall back on, that is the end."""
+        raise error
+
+    def next_run_number(self) -> int:
+        """A number, from 0 up, that picks streams which no earlier run had."""
+        self._runs_begun += 1
+        return self._runs_begun - 1
+
+    def first_confirmed(self, candidates: Iterable[Candidate]) -> Attempt[Candidate, Measured] | None:
+        """The attempt at the first candidate that is confirmed.
+
+        A candidate is drawn only once the one before it has failed, so it may be chosen in the light of `attempts`.
+        """
+        for candidate in candidates:
             try:
-                return self._run(point, estimator)
-            except RunError:
-                self._measures_start = True
-                raise
-        if not self._measures_start:
-            empty: dict[str, Any] = dict.fromkeys(("estimate", "std_error", "lower", "upper", "truth", "truth_source"))
-            empty |= {"scenario": START, "steps": 0, "seconds": 0.0, "advice": ""}
-            result.estimates[:0] = [replace(row, **empty, warnings=["unstable"]) for row in result.estimates]
-        return result
+                attempt = self.attempt(candidate)
+                if longer_size := self._size_to_settle(attempt):
+                    attempt = self.attempt(candidate, longer_size)
+            except RunError as error:
+                self.pass_over(candidate, error)
+                continue
+            self.attempts.append(attempt)
+            if attempt.is_confirmed:
+                return attempt
+        return None
 
-    def _verdicts(self, result: Result, point: Point) -> list[dict[str, Any]]:
-        rows = {row.measure: row for row in result.estimates if row.scenario == BEST}
-        return [
-            {"text": goal.text, "measure": goal.measure, "limit": goal.limit}
-            | {"verdict": self._verdict(goal, rows[goal.measure], point)}
-            for goal in self._goals[1:]
-        ]
-
-    def _verdict(self, goal: Goal, row: Row, point: Point) -> str:
-        if goal.is_fixed:
-            return "breaks" if replace(self._evaluator.search, goals=(goal, goal)).breach(point)[0] else "holds"
-        if row.lower is None or row.upper is None:
-            return "open"
-        nearest, furthest = sorted(map(goal.excess, (row.lower, row.upper)))
-        holds = furthest < 0 if goal.is_strict else furthest <= 0
-        if nearest > 0:
-            return "breaks"
-        return "holds" if holds and is_trusted(row.warnings, row.unit == "share") else "open"
-
-    def _longer(self, result: Result, verdicts: list[dict[str, Any]]) -> Estimator | None:
-        if {one["verdict"] for one in verdicts} - {"holds"} != {"open"}:
+    def _size_to_settle(self, attempt: Attempt[Candidate, Measured]) -> int | None:
+        """The size of a second run, if one is allowed and could confirm the candidate."""
+        unsettled = [check for check in attempt.checks if check.verdict is not Verdict.HOLDS]
+        if not unsettled or any(check.verdict is Verdict.BREAKS for check in unsettled):
             return None
-        evaluator, factor = self._evaluator, 4.0
-        rows = {row.measure: row for row in result.estimates if row.scenario == BEST}
-        for row, limit in ((rows[one["measure"]], one["limit"]) for one in verdicts if one["verdict"] == "open"):
-            gap = abs((row.estimate or 0) - limit)
-            factor = max(factor, (6 * (row.std_error or 0) / gap) ** 2 if gap else math.inf)
-        size = max(row.steps for row in rows.values()) / evaluator.costs.steps_each
-        most = evaluator.longest_confirmation()
-        key = "replications" if self._subject.model.terminating else "steps"
-        if most < 1.5 * size or key not in getattr(self._estimator, "lengths", ()):
+        cures = {kind.cure for check in unsettled for kind in check.doubts}
+        if Cure.OTHER_SETTINGS in cures:
             return None
-        ends = ("seconds", "precision", "half_width", "precision_of", "max_steps", "max_seconds")
-        return self._estimator.model_copy(update=dict.fromkeys(ends) | {key: int(min(factor * size, most))})
-
-
-def measures_with_goals(spec: Spec) -> dict[str, Any]:
-    """The spec's measures, and the expressions that its goals are written in."""
-    goals = spec.search.goals if spec.search else ()
-    texts = spec.settings.measures
-    return texts | {goal.measure: goal.expression for goal in goals if goal.measure not in texts}
+        longest = self.longest_size(attempt)
+        if longest < _WORTHWHILE_LENGTHENING * attempt.size:
+            return None
+        wanted = attempt.size * max(check.lengthening_needed for check in unsettled)
+        return int(min(wanted, longest))

@@ -1,4 +1,4 @@
-"""Reading candidates on shared samples, within a budget. Every reply is kept, so that work can be taken up again."""
+"""Reading candidates on shared samples, within a budget. A journal of the replies lets the work be resumed."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ from simrun.experiment.decisions.costs import Costs
 from simrun.experiment.decisions.evaluation import Candidate
 from simrun.experiment.decisions.ranking import CandidateRanking
 from simrun.experiment.decisions.readings import Reading
-from simrun.experiment.decisions.replies import Reply, reply_to
+from simrun.experiment.decisions.replies import Reply, reply_or_fault, reply_to
 from simrun.experiment.decisions.samples import Request, Subject, piloted
 from simrun.experiment.workers import Workers
 from simrun.inputs.streams import Streams
@@ -56,6 +56,8 @@ class Evaluator(ABC, Generic[Candidate]):
 
     blocks: ClassVar[int] = 16
     """About how many a sample is summed in. Its errors rest on them."""
+    tolerates_faults: ClassVar[bool] = True
+    """Whether a candidate that cannot be run is only left out. If not, its error is raised."""
 
     def __init__(
         self,
@@ -64,7 +66,7 @@ class Evaluator(ABC, Generic[Candidate]):
         budget: SimulationBudget,
         streams: Streams,
         workers: Workers,
-        journal: Journal,
+        journal: Journal | None = None,
     ) -> None:
         self.subject = subject
         self.ranking = ranking
@@ -86,7 +88,7 @@ class Evaluator(ABC, Generic[Candidate]):
         self._clock_origin: float | None = None
 
     @abstractmethod
-    def changes(self, candidate: Candidate) -> dict[str, Any]:
+    def changes(self, candidate: Candidate) -> dict[Any, Any]:
         """The changes, by path, that make the subject's model into this candidate."""
 
     @abstractmethod
@@ -181,11 +183,15 @@ class Evaluator(ABC, Generic[Candidate]):
         return replies
 
     def _kept_or_new(self, requests: list[Request]) -> Iterator[Reply]:
-        kept = self._journal.answers[self._replies_used : self._replies_used + len(requests)]
+        kept = []
+        if self._journal:
+            kept = self._journal.answers[self._replies_used : self._replies_used + len(requests)]
         yield from kept
-        for reply in self._workers.map(reply_to, requests[len(kept) :]):
+        task = reply_or_fault if self.tolerates_faults else reply_to
+        for reply in self._workers.map(task, requests[len(kept) :]):
             reply["clock"] = self._time_of(reply)
-            self._journal.add(reply)
+            if self._journal:
+                self._journal.add(reply)
             yield reply
 
     def _time_of(self, reply: Reply) -> float:

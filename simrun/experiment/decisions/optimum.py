@@ -1,16 +1,17 @@
-"""`simrun optimize`: a search, and then a check of its answer."""
+"""`simrun optimize`: a search, and then a confirmation of its answer."""
 
+import math
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from simrun.core.errors import InputError, RunError, UserCodeError
+from simrun.core.errors import InputError
 from simrun.core.paths import applied
 from simrun.core.progress import Progress
 from simrun.core.units import measured_in
 from simrun.experiment.checkpoints import Journal
-from simrun.experiment.decisions.confirmation import START, Confirmation, measures_with_goals
+from simrun.experiment.decisions.confirmation import Verdict
+from simrun.experiment.decisions.point_confirmation import PointAttempt, PointConfirmation, measures_with_goals
 from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.profiles import profiles
 from simrun.experiment.decisions.solvers.strategy import Chosen, check_budget, choose
@@ -21,8 +22,11 @@ from simrun.experiment.workers import Workers
 from simrun.spec.decisions import Point
 from simrun.spec.schema import Spec
 
-_FOR_PROFILES = 0.05
-_MOST_HISTORY, _MOST_FAULTS = 200, 3
+_SHARE_FOR_PROFILES = 0.05
+"""Of the budget: it is kept back from the search, to show the goals near the answer."""
+_MOST_HISTORY = 200
+"""Enough to draw the search's progress."""
+_MOST_FAULTS = 3
 
 
 def optimize(
@@ -33,86 +37,125 @@ def optimize(
     cluster: str | None = None,
 ) -> Result:
     """Search as a spec's `optimize` section asks. Work found in the folder `checkpoints` is not done again."""
-    search = _Search(spec, workers_for(spec, workers, progress, cluster), checkpoints)
+    optimization = _Optimization(spec, workers_for(spec, workers, progress, cluster), checkpoints)
     try:
-        return search.run()
+        return optimization.run()
     except KeyboardInterrupt as stopped:
-        result = stopped.result if isinstance(stopped, Interrupted) else search.empty_result()
-        result.status = "interrupted"
-        raise Interrupted(search.finished(result, search.evaluator.best, None)) from None
+        so_far = stopped.result if isinstance(stopped, Interrupted) else None
+        raise Interrupted(optimization.interrupted(so_far)) from None
 
 
-class _Search:
+class _Optimization:
+    """One run of the command. What it has found so far is kept, for a result after Ctrl-C."""
+
     def __init__(self, spec: Spec, workers: Workers, folder: Path | None) -> None:
-        self._spec, self._workers, self._folder = spec, workers, folder
-        self.evaluator = PointEvaluator(spec, workers, Journal(folder, "search"))
-        self._chosen, self._profiles = Chosen([]), list[dict[str, Any]]()
-        self._passed_over: list[dict[str, Any]] = []
-
-    def empty_result(self) -> Result:
-        return Result(self._spec.settings.name, {}, provenance(self._spec.file_hashes))
+        self._spec = spec
+        self._workers = workers
+        self._folder = folder
+        self._evaluator = PointEvaluator(spec, workers, Journal(folder, "search"))
+        self._chosen = Chosen([])
+        self._passed_over: list[Point] = []
+        self._profiles: list[dict[str, Any]] = []
 
     def run(self) -> Result:
-        evaluator, settings = self.evaluator, self._spec.settings
+        """Search, confirm the answer, and look around it."""
+        evaluator = self._evaluator
         check_budget(evaluator)
         with self._workers:
             self._workers.progress.start("searching")
-            with evaluator.allowance(1 - _FOR_PROFILES):
+            with evaluator.allowance(1 - _SHARE_FOR_PROFILES):
                 self._chosen = choose(evaluator)
-            result, point, verdicts = self._confirmed()
-            if verdicts is not None:
-                self._workers.progress.start("looking around the answer")
-                self._profiles = profiles(evaluator, point, settings.confidence)
-        return self.finished(result, point, verdicts)
+            with evaluator.paused():
+                attempt = self._confirm()
+            if attempt is None:
+                nearest = self._chosen.points[0] if self._chosen.points else evaluator.space.start
+                return self._with_answer(self._empty_result(), nearest, constraints=None)
+            self._workers.progress.start("looking around the answer")
+            self._profiles = profiles(evaluator, attempt.candidate, self._spec.settings.confidence)
+        return self._with_answer(attempt.measured, attempt.candidate, self._constraints(attempt))
 
-    def _confirmed(self) -> tuple[Result, Point, list[dict[str, Any]] | None]:
-        """The first candidate that is confirmed; or else the first that could be run."""
-        evaluator, looks = self.evaluator, list[tuple[Result, Point, list[dict[str, Any]]]]()
-        confirmation = Confirmation(self._spec, evaluator, self._workers, self._folder)
-        with evaluator.paused():
-            for point in self._chosen.points:
-                try:
-                    result, verdicts = confirmation.of(point)
-                except RunError as error:
-                    if isinstance(error, UserCodeError) and error.scenario == START:
-                        raise
-                    evaluator.faults[point] = str(error).strip().splitlines()[-1]
-                    continue
-                if all(one["verdict"] == "holds" for one in verdicts):
-                    earlier = self._chosen.points[: self._chosen.points.index(point)]
-                    self._passed_over = list(map(evaluator.space.decisions, earlier))
-                    return result, point, verdicts
-                looks.append((result, point, verdicts))
-        return looks[0] if looks else (self.empty_result(), [*self._chosen.points, evaluator.space.start][0], None)
+    def interrupted(self, so_far: Result | None) -> Result:
+        """The best point so far, with what the confirmation had measured if it had begun."""
+        result = so_far or self._empty_result()
+        result.status = "interrupted"
+        return self._with_answer(result, self._evaluator.best, constraints=None)
 
-    def finished(self, result: Result, point: Point, verdicts: list[dict[str, Any]] | None) -> Result:
-        """With no verdicts, the answer was not measured."""
-        evaluator, spec = self.evaluator, self._spec.settings.as_spec()
-        space, goal, history = evaluator.space, evaluator.search.goals[0], evaluator.history
-        kept = history[::-1][:: -(-len(history) // _MOST_HISTORY) or 1][::-1]
-        result.spec = spec | {"measures": measures_with_goals(self._spec)}
-        result.optimum = Optimum(
+    def _empty_result(self) -> Result:
+        return Result(self._spec.settings.name, {}, provenance(self._spec.file_hashes))
+
+    def _confirm(self) -> PointAttempt | None:
+        """The attempt at the first point that is confirmed; or else at the first that could be run."""
+        points = self._chosen.points
+        confirmation = PointConfirmation(self._spec, self._evaluator, self._workers, self._folder)
+        confirmed = confirmation.first_confirmed(points)
+        if confirmed:
+            self._passed_over = points[: points.index(confirmed.candidate)]
+            return confirmed
+        return confirmation.attempts[0] if confirmation.attempts else None
+
+    def _constraints(self, attempt: PointAttempt) -> list[dict[str, Any]]:
+        """Each constraint with its verdict. A solver offers only points that keep those which need no simulation."""
+        search = self._evaluator.search
+        assert search.allows(attempt.candidate)
+        checks = iter(attempt.checks)
+        constraints = []
+        for goal in search.goals[1:]:
+            verdict = Verdict.HOLDS if goal.is_fixed else next(checks).verdict
+            constraints.append(
+                {"text": goal.text, "measure": goal.measure, "limit": goal.limit, "verdict": verdict.value}
+            )
+        return constraints
+
+    def _with_answer(self, result: Result, point: Point, constraints: list[dict[str, Any]] | None) -> Result:
+        """Fill in the optimum and its spec. With no `constraints`, the point was not measured."""
+        result.spec = self._spec.settings.as_spec() | {"measures": measures_with_goals(self._spec)}
+        result.optimum = self._optimum(point, constraints)
+        result.best_spec = self._best_spec(result.spec, point)
+        return result
+
+    def _optimum(self, point: Point, constraints: list[dict[str, Any]] | None) -> Optimum:
+        evaluator = self._evaluator
+        space = evaluator.space
+        objective = evaluator.search.goals[0]
+        unit = evaluator.budget.unit
+        return Optimum(
             decisions=space.decisions(point),
-            feasible=verdicts is not None and all(one["verdict"] == "holds" for one in verdicts),
-            spent=round(evaluator.spent) if evaluator.budget.unit == "steps" else round(evaluator.spent, 3),
-            unit=evaluator.budget.unit,
-            history=kept,
+            feasible=constraints is not None and all(entry["verdict"] == Verdict.HOLDS for entry in constraints),
+            spent=round(evaluator.spent) if unit == "steps" else round(evaluator.spent, 3),
+            unit=unit,
+            history=_thinned(evaluator.history),
             start=space.written(),
-            objective=goal.measure,
-            goal="minimize" if goal.sign > 0 else "maximize",
-            constraints=verdicts or [],
+            objective=objective.measure,
+            goal="minimize" if objective.sign > 0 else "maximize",
+            constraints=constraints or [],
             method=self._chosen.method,
             exhaustive=self._chosen.is_exhaustive,
             cut_short=self._chosen.is_cut_short,
             tried=len(evaluator.tried),
             at_bounds=space.at_bounds(point),
-            passed_over=self._passed_over,
+            passed_over=[space.decisions(other) for other in self._passed_over],
             faults=dict(Counter(evaluator.faults.values()).most_common(_MOST_FAULTS)),
             profiles=self._profiles,
         )
-        estimators = [{key: one[key] for key in one if key != "precision_of"} for one in spec["estimators"]]
-        model = applied(spec["model"], space.changes(point))
-        with suppress(InputError), measured_in(evaluator.subject.time_unit):  # A model may change other values to suit.
-            model = evaluator.subject.model.with_changes(space.changes(point)).as_spec()
-        result.best_spec = result.spec | {"name": f"{spec['name']}_best", "model": model, "estimators": estimators}
-        return result
+
+    def _best_spec(self, spec: dict[str, Any], point: Point) -> dict[str, Any]:
+        """The spec with the answer filled in, as it is written to best.yaml."""
+        subject = self._evaluator.subject
+        changes = self._evaluator.changes(point)
+        try:
+            with measured_in(subject.time_unit):
+                model = subject.model.with_changes(changes).as_spec()
+        except InputError:  # No valid point was found, so the nearest is only written down.
+            model = applied(spec["model"], changes)
+        # It has one scenario, and so no differences to be precise about.
+        estimators = [
+            {key: value for key, value in estimator.items() if key != "precision_of"}
+            for estimator in spec["estimators"]
+        ]
+        return spec | {"name": f"{spec['name']}_best", "model": model, "estimators": estimators}
+
+
+def _thinned(history: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Evenly spaced entries, the last among them."""
+    stride = max(math.ceil(len(history) / _MOST_HISTORY), 1)
+    return history[(len(history) - 1) % stride :: stride]

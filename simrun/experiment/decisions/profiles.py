@@ -1,62 +1,96 @@
 """The goals along each decision, near the answer."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simrun.experiment.decisions.points import PointEvaluator
+from simrun.experiment.decisions.readings import Reading
 from simrun.experiment.decisions.solvers.coordinates import Coordinates
 from simrun.experiment.decisions.solvers.moves import AxisChange, moved
 from simrun.experiment.result import finite
-from simrun.spec.decisions import Point
+from simrun.spec.decisions import Point, Space
+from simrun.spec.goals import Goal
 from simrun.stats.intervals import critical_value
 
-_MOST_DECISIONS, _MOST_OPTIONS, _MOST_ENTRIES = 16, 7, 24
-_REACH = 0.16
-_MOST_SAMPLES = 500
-Line = list[tuple[Any, Point]]
+# No more than a report has room to draw.
+_MOST_DECISIONS = 16
+_MOST_OPTIONS = 7
+_MOST_TRANSFERS = 24
+_STEPS_EACH_WAY = 2
+
+_STEP = 0.08
+"""Between the values of a number, as a share of its range."""
+_PLANNED_SHARE = 0.9
+"""Of what is left of the budget, since a sample's cost is only forecast."""
+_LARGEST_SAMPLE = 500
+"""In smallest samples. A picture needs no more, however much of the budget is left."""
+
+
+class _Stop(NamedTuple):
+    """A point on a decision's profile, with the value that it is shown at."""
+
+    value: Any
+    point: Point
 
 
 def profiles(evaluator: PointEvaluator, best: Point, confidence: float) -> list[dict[str, Any]]:
     """A row for each decision, value and measure, from one fresh sample; none if the allowance is too small."""
-    lines = {name: _line(evaluator, best, name) for name in list(evaluator.search.paths)[:_MOST_DECISIONS]}
-    points = list(dict.fromkeys(point for line in lines.values() for _, point in line))
-    size, rows = evaluator.costs.size_for(0.9 * evaluator.left / len(points)), list[dict[str, Any]]()
+    decisions = list(evaluator.search.paths)[:_MOST_DECISIONS]
+    stops_by_decision = {decision: _stops(evaluator, best, decision) for decision in decisions}
+    points = list(dict.fromkeys(stop.point for stops in stops_by_decision.values() for stop in stops))
+    size = evaluator.costs.size_for(_PLANNED_SHARE * evaluator.left / len(points))
+    readings = {}
     with evaluator.allowance(1):
-        sample = evaluator.sample(min(size, _MOST_SAMPLES * evaluator.smallest_size))
-        readings = evaluator.read(points, sample)
-        for name, line in lines.items():
-            for value, reading in ((value, readings[point]) for value, point in line if point in readings):
-                reach = critical_value(confidence, reading.df) * reading.error
-                for goal, excess, half in zip(evaluator.search.goals, reading.excess, reach, strict=True):
-                    numbers = map(finite, goal.value(excess) + np.array([0, -half, half]))
-                    row = {"decision": name, "value": value, "is_best": reading is readings.get(best)}
-                    row |= {"measure": goal.measure} | dict(zip(("estimate", "lower", "upper"), numbers, strict=True))
-                    rows += [] if row in rows[-len(reach) :] else [row]
+        readings = evaluator.read(points, evaluator.sample(min(size, _LARGEST_SAMPLE * evaluator.smallest_size)))
+    rows = []
+    for decision, stops in stops_by_decision.items():
+        for stop in stops:
+            if stop.point in readings:
+                place = {"decision": decision, "value": stop.value, "is_best": stop.point == best}
+                estimates = _estimates(evaluator.search.goals, readings[stop.point], confidence)
+                rows += [place | estimate for estimate in estimates]
     return rows
 
 
-def _line(evaluator: PointEvaluator, best: Point, name: str) -> Line:
-    space = evaluator.space
-    members = space.members(name)
-    axis, k = space.axes[members[0]], members[0]
+def _estimates(goals: tuple[Goal, ...], reading: Reading, confidence: float) -> list[dict[str, Any]]:
+    """Each measure's interval. A measure that stands in two goals is given once."""
+    half_widths = critical_value(confidence, reading.df) * reading.error
+    by_measure: dict[str, dict[str, Any]] = {}
+    for goal, excess, half_width in zip(goals, reading.excess, half_widths, strict=True):
+        value = goal.value(excess)
+        interval = {"estimate": finite(value), "lower": finite(value - half_width), "upper": finite(value + half_width)}
+        by_measure.setdefault(goal.measure, {"measure": goal.measure} | interval)
+    return list(by_measure.values())
+
+
+def _stops(evaluator: PointEvaluator, best: Point, decision: str) -> list[_Stop]:
+    members = evaluator.space.members(decision)
+    place = members[0]
+    axis = evaluator.space.axes[place]
     if axis.entry is not None:
-        return [("the answer", best), *_transfers(evaluator, best, members)]
+        return [_Stop("the answer", best), *_transfers(evaluator.space, best, members)]
     if axis.options:
-        numbers = sorted(sorted(range(len(axis.options)), key=lambda one: abs(one - best[k]))[:_MOST_OPTIONS])
-        points = [moved(best, (AxisChange(k, number - best[k]),)) for number in numbers]
+        nearest = sorted(range(len(axis.options)), key=lambda option: abs(option - best[place]))[:_MOST_OPTIONS]
+        points = [moved(best, (AxisChange(place, option - best[place]),)) for option in sorted(nearest)]
     else:
-        axes = Coordinates(evaluator.search, best, [k])
-        step = np.maximum(_REACH / 2, axes.unit_lengths(centre := axes.of(best)))
-        points = [axes.point(centre + count * step) if count else best for count in range(-2, 3)]
-    return [(axis.value(point[k]), point) for point in dict.fromkeys(points)]
+        coordinates = Coordinates(evaluator.search, best, [place])
+        centre = coordinates.of(best)
+        step = np.maximum(_STEP, coordinates.unit_lengths(centre))
+        offsets = range(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1)
+        # The answer itself is taken as it is, since a trip through the coordinates could round it.
+        points = [coordinates.point(centre + offset * step) if offset else best for offset in offsets]
+    return [_Stop(axis.value(point[place]), point) for point in dict.fromkeys(points)]
 
 
-def _transfers(evaluator: PointEvaluator, best: Point, members: list[int]) -> Line:
-    """One more for each entry, from the other that has most."""
-    axes, line = evaluator.space.axes, []
-    for taker in members[:_MOST_ENTRIES] if len(members) > 1 else ():
-        giver = max((k for k in members if k != taker), key=best.__getitem__)
-        if evaluator.space.holds(point := moved(best, (AxisChange(giver, -1), AxisChange(taker, 1)))):
-            line.append((f"one from {axes[giver].entry} to {axes[taker].entry}", point))
-    return line
+def _transfers(space: Space, best: Point, members: list[int]) -> list[_Stop]:
+    """For each entry of a total: one more for it, from the other entry that has most."""
+    if len(members) < 2:
+        return []
+    stops = []
+    for taker in members[:_MOST_TRANSFERS]:
+        giver = max((member for member in members if member != taker), key=lambda member: best[member])
+        point = moved(best, (AxisChange(giver, -1), AxisChange(taker, 1)))
+        if space.holds(point):
+            stops.append(_Stop(f"one from {space.axes[giver].entry} to {space.axes[taker].entry}", point))
+    return stops

@@ -30,14 +30,19 @@ class Reply(TypedDict, total=False):
     """The seconds of the budget that had passed when it came."""
 
 
-def reply_to(request: Request) -> Reply:
-    """Simulate one version of a model on one sample."""
+def reply_or_fault(request: Request) -> Reply:
+    """Simulate one version of a model on one sample, or say why it cannot be run."""
     try:
-        sampled = simulate(request)
+        return reply_to(request)
     except InputError as error:
         return Reply(fault=str(error.problems[0]), observations=0, steps=0)
     except RunError as error:
         return Reply(fault=cause_of(error), observations=request.size, steps=None)
+
+
+def reply_to(request: Request) -> Reply:
+    """Simulate one version of a model on one sample. InputError or RunError if it cannot be run."""
+    sampled = simulate(request)
     measure_count = len(sampled.demands)
     measures = sampled.linears[:measure_count]
     slopes = sampled.linears[measure_count:]

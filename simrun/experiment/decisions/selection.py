@@ -19,7 +19,7 @@ from simrun.inputs.streams import Purpose
 from simrun.intervals.differences import difference
 from simrun.intervals.estimate import Estimate
 from simrun.intervals.estimator import SamplingEstimator
-from simrun.intervals.warnings import Doubt, is_trusted, kinds_of
+from simrun.intervals.warnings import Doubt, is_trusted, kinds_of, stretch_to_decide
 from simrun.sampling.executor import Executor
 from simrun.spec.schema import Select
 from simrun.stats.intervals import critical_value
@@ -122,7 +122,7 @@ class IndifferenceZone:
         return len(survivors) == 1
 
     def _clearly_trails(self, rival: RunSoFar, leader: RunSoFar) -> bool:
-        if not (_is_trusted(leader.estimate) and _is_trusted(rival.estimate)):
+        if math.isinf(_stretch(leader.estimate)) or math.isinf(_stretch(rival.estimate)):
             return False
         has_waited = leader.has_waited and rival.has_waited
         if not has_waited and _never_varied(leader.estimate) and _never_varied(rival.estimate):
@@ -148,8 +148,8 @@ class IndifferenceZone:
 
     def _unpaired_error(self, rival: RunSoFar, leader: RunSoFar) -> _GapError:
         """The error from each run's own. On common random numbers their correlation is unknown, so the two add up."""
-        leader_error = self._error_toward(leader.estimate, -self._sign)
-        rival_error = self._error_toward(rival.estimate, self._sign)
+        leader_error = _stretch(leader.estimate) * self._error_toward(leader.estimate, -self._sign)
+        rival_error = _stretch(rival.estimate) * self._error_toward(rival.estimate, self._sign)
         std_error = leader_error + rival_error if rival.run.job.paired else math.hypot(leader_error, rival_error)
         return _GapError(std_error, float(min(np.min(leader.estimate.df), np.min(rival.estimate.df))))
 
@@ -162,8 +162,9 @@ class IndifferenceZone:
         return std_error if math.isfinite(std_error) else math.inf
 
 
-def _is_trusted(estimate: Estimate) -> bool:
-    return is_trusted(estimate.warnings, is_chance=estimate.linear.limits == (0, 1))
+def _stretch(estimate: Estimate) -> float:
+    is_chance = estimate.linear.limits == (0, 1)
+    return stretch_to_decide(estimate.warnings, is_chance, has_known_cause=bool(estimate.advice))
 
 
 def _never_varied(estimate: Estimate) -> bool:

@@ -1,148 +1,130 @@
-"""Which periods each shift covers, and the integer programs over them."""
+"""The integer programs that choose how many people to put on each shift."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simrun.core.arrays import Floats, Ints
-from simrun.core.errors import InputError, RunError
-from simrun.core.units import SECONDS
-from simrun.experiment.decisions.staffing.cycle import whole_days
-from simrun.spec.staffing import Shift, Staffing
+from simrun.core.arrays import Flags, Floats, Ints
+from simrun.core.errors import RunError
+from simrun.experiment.decisions.staffing.day import Day
+from simrun.experiment.decisions.staffing.shifts import lay_out_shifts
+
+People = tuple[int, ...]
+"""A roster: the number of people on each start of each shift."""
 
 _SOLVER = {"time_limit": 20.0, "mip_rel_gap": 1e-4}
-_STOPPED_AT_LIMIT, _INFEASIBLE = 1, 2
+# Statuses of scipy.optimize.milp.
+_STOPPED_AT_LIMIT = 1
+_INFEASIBLE = 2
+_ROUNDING = 1e-9
 
 
-@dataclass
-class Roster:
-    """A column is a shift at one of its starts."""
+class _Rows(NamedTuple):
+    """Rows of a program: lower ≤ matrix × variables ≤ upper."""
 
-    covers: Floats
-    """Periods × columns."""
-    costs: Floats
-    names: list[str]
-    starts: list[float]
-    limited: Floats
-    """Each shift on each of its days × columns."""
-    limits: Floats
-    shrinkage: float = 0.0
-    ran_out_of_time: bool = field(default=False, init=False)
-    """Whether the solver's time limit has cut any search short."""
+    matrix: Any
+    lower: Any = 0
+    upper: Any = np.inf
 
-    @classmethod
-    def of(cls, staffing: Staffing, period: float, periods: int, unit: str | None, wraps: bool) -> "Roster":
-        """Lay the shifts on the periods. With `wraps`, they go round the horizon's end."""
-        columns, owners, starts, limits, shifts = [], [], [], list[float](), []
-        for number, shift in enumerate(staffing.shifts):
-            try:
-                for midnight in _midnights(staffing, shift, period * periods, unit):
-                    for start in (midnight + time for time in shift.start):
-                        if unit and not wraps and start + shift.length <= staffing.opens:
-                            start += SECONDS["day"] / SECONDS[unit]  # It is after midnight.
-                        columns.append(_covered(shift, start - staffing.opens, period, periods, wraps))
-                        owners.append(len(limits))
-                        starts.append(start)
-                        shifts.append((shift.name or f"shift {number + 1}", shift.cost))
-                    limits.append(np.inf if shift.most is None else shift.most)
-            except InputError as error:
-                raise InputError(error.problems, "staffing", "shifts", number) from None
-        names, costs = [name for name, _ in shifts], np.array([cost for _, cost in shifts])
-        limited = 1.0 * np.equal.outer(np.arange(len(limits)), owners)
-        return cls(np.array(columns, float).T, costs, names, starts, limited, np.array(limits), staffing.shrinkage)
 
-    def rostered(self, people: Ints) -> Ints:
+class RosterProblem:
+    """The shifts of a day, as the columns of an integer program. A column is a shift at one of its starts."""
+
+    def __init__(self, day: Day) -> None:
+        shifts = lay_out_shifts(day)
+        self.columns = [start for shift in shifts for start in shift.starts]
+        self.covers: Floats = np.array([column.covers for column in self.columns], float).T
+        """Periods × columns."""
+        self.ran_out_of_time = False
+        """Whether the solver's time limit has cut any search short."""
+        self.fewest_on_duty: Ints = np.zeros(day.periods, int)
+        if not day.repeats and self.is_covered[-1]:
+            self.fewest_on_duty[-1] = 1  # Someone must serve whoever is left at the end.
+        self._costs = np.array([column.cost for column in self.columns])
+        self._membership = np.repeat(np.eye(len(shifts)), [len(shift.starts) for shift in shifts], axis=1)
+        """Each shift on each of its days × columns."""
+        self._most_people = np.array([shift.most for shift in shifts], float)
+        self._share_on_duty = 1 - day.staffing.shrinkage
+
+    @property
+    def is_covered(self) -> Flags:
+        """Whether each period lies in some shift."""
+        return np.asarray(self.covers.any(axis=1))
+
+    def cost(self, people: People) -> float:
+        """What a roster costs."""
+        return float(self._costs @ people)
+
+    def rostered(self, people: People) -> Ints:
         """The people at work in each period."""
         return np.round(self.covers @ people).astype(int)
 
-    def on_duty(self, people: Ints) -> Ints:
+    def on_duty(self, people: People) -> Ints:
         """The people serving in each period, after shrinkage."""
-        return np.floor(self.rostered(people) * (1 - self.shrinkage) + 1e-9).astype(int)
+        return np.floor(self.rostered(people) * self._share_on_duty + _ROUNDING).astype(int)
 
-    def _to_roster(self, on_duty: Ints) -> Floats:
-        return np.ceil(on_duty / (1 - self.shrinkage) - 1e-9)
+    def cheapest(self, needed: Ints) -> People | None:
+        """The cheapest roster that puts at least so many on duty; None if the shifts and their limits forbid it."""
+        return self._solve(self._costs, [_Rows(self.covers, lower=self._to_roster(needed))])
 
-    def cheapest(self, needed: Ints) -> Ints | None:
-        """The people on each column that put at least so many on duty; None if the limits forbid it."""
-        rules = [(self.covers, self._to_roster(needed), np.inf), (self.limited, 0, self.limits)]
-        return self._solve(self.costs, np.inf, rules)
-
-    def closest(self, needed: Ints) -> Ints:
+    def closest(self, needed: Ints) -> People:
         """The cheapest of the rosters that lack the least, each period's lack counted as a share of its need."""
-        wanted, periods = self._to_roster(needed), needed.size
-        rules = [
-            (np.hstack([self.covers, np.eye(periods)]), wanted, np.inf),
-            (np.pad(self.limited, ((0, 0), (0, periods))), 0, self.limits),
-        ]
-        found = self._solve(np.append(0 * self.costs, 1 / np.maximum(wanted, 1)), np.inf, rules)
-        assert found is not None
-        people = self.cheapest(np.minimum(needed, self.on_duty(found[: self.costs.size])))
+        wanted = self._to_roster(needed)
+        # After the people comes a variable for each period's lack.
+        objective = np.append(np.zeros(len(self.columns)), 1 / np.maximum(wanted, 1))
+        covered_or_lacking = _Rows(np.hstack([self.covers, np.eye(needed.size)]), lower=wanted)
+        least_lacking = self._solve(objective, [covered_or_lacking])
+        assert least_lacking is not None
+        people = self.cheapest(np.minimum(needed, self.on_duty(least_lacking)))
         assert people is not None
         return people
 
-    def best_within(self, budget: float, levels: Ints, gains: Floats) -> Ints | None:
-        """Each period takes one of its levels (periods × choices), so as to gain the most within the budget."""
+    def best_within(self, budget: float, choices: Ints, gains: Floats) -> People | None:
+        """The roster that gains the most within a budget; None if there is none.
+
+        Each period takes one of its choices of a number on duty. `choices` and `gains` are periods × choices.
+        """
         from scipy import sparse
 
-        periods, choices = levels.shape
-        chosen = sparse.kron(sparse.eye_array(periods), np.ones((1, choices)), format="csr")
-        spare = levels.size
-        rules = [
-            (sparse.hstack([self.covers, -chosen.multiply(self._to_roster(levels).ravel())]), 0, np.inf),
-            (sparse.hstack([0 * self.covers, chosen]), 1, 1),
-            (np.pad(self.limited, ((0, 0), (0, spare))), 0, self.limits),
-            (np.pad(self.costs, (0, spare))[None], 0, budget),
-        ]
-        upper = np.append(np.full(self.costs.size, np.inf), np.ones(spare))
-        found = self._solve(np.append(0 * self.costs, -gains.ravel()), upper, rules)
-        return None if found is None else found[: self.costs.size]
+        # After the people comes a variable for each choice of each period: 1 if it is taken.
+        periods, choices_each = choices.shape
+        period_of_choice = sparse.kron(sparse.eye_array(periods), np.ones((1, choices_each)), format="csr")
+        people_for_choice = period_of_choice.multiply(self._to_roster(choices).ravel())
+        choice_is_covered = _Rows(sparse.hstack([self.covers, -people_for_choice]))
+        one_choice_each = _Rows(sparse.hstack([np.zeros_like(self.covers), period_of_choice]), lower=1, upper=1)
+        within_budget = _Rows(np.pad(self._costs, (0, choices.size))[None], upper=budget)
+        objective = np.append(np.zeros(len(self.columns)), -gains.ravel())
+        return self._solve(objective, [choice_is_covered, one_choice_each, within_budget], most_of_extras=1)
 
-    def _solve(self, costs: Floats, upper: Any, rules: list[tuple[Any, Any, Any]]) -> Ints | None:
-        """None only if the solver proves that nothing meets the rules."""
+    def _to_roster(self, on_duty: Ints) -> Floats:
+        """The people to have at work, for so many to be on duty."""
+        return np.ceil(on_duty / self._share_on_duty - _ROUNDING)
+
+    def _solve(self, objective: Floats, rows: list[_Rows], most_of_extras: float = np.inf) -> People | None:
+        """Minimize over the people and any extra variables after them, within these rows and the shifts' limits.
+
+        It returns None only if the solver proves that nothing meets them.
+        """
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        constraints = [LinearConstraint(*rule) for rule in rules]
-        found = milp(
-            costs, integrality=np.ones(costs.size), bounds=Bounds(0, upper), constraints=constraints, options=_SOLVER
+        extras = objective.size - len(self.columns)
+        within_limits = _Rows(np.pad(self._membership, ((0, 0), (0, extras))), upper=self._most_people)
+        upper_bounds = np.append(np.full(len(self.columns), np.inf), np.full(extras, most_of_extras))
+        solution = milp(
+            objective,
+            integrality=np.ones(objective.size),
+            bounds=Bounds(0, upper_bounds),
+            constraints=[LinearConstraint(*block) for block in (*rows, within_limits)],
+            options=_SOLVER,
         )
-        self.ran_out_of_time |= found.status == _STOPPED_AT_LIMIT
-        if found.x is None and found.status != _INFEASIBLE:
-            limit = f"reached its time limit of {_SOLVER['time_limit']:g} seconds"
-            cause = limit if found.status == _STOPPED_AT_LIMIT else f"failed ({found.message})"
-            advice = "The goal may still be reachable: allow fewer starts, or give a longer period."
-            raise RunError(f"the solver {cause} before it found any roster. {advice}")
-        return None if found.x is None else np.round(found.x).astype(int)
-
-
-def _midnights(staffing: Staffing, shift: Shift, horizon: float, unit: str | None) -> Iterator[float]:
-    """When each of the shift's days begins. Starts that are all times of day hold on every day of the horizon."""
-    if unit is None:
-        if shift.days:
-            raise InputError("needs a time_unit in the spec, to know how long a day is", "days")
-        yield 0.0
-        return
-    day = SECONDS["day"] / SECONDS[unit]
-    is_daily = whole_days(horizon, unit) and all(time < day for one in staffing.shifts for time in one.start)
-    if not (shift.days or is_daily):
-        yield 0.0
-        return
-    days = [k for k in range(int(np.ceil(horizon / day - 1e-9))) if k % 7 in shift.day_numbers]
-    if not days:
-        raise InputError("names no day within the horizon, which begins on Monday", "days")
-    yield from (k * day for k in days)
-
-
-def _covered(shift: Shift, start: float, period: float, periods: int, wraps: bool) -> Ints:
-    """How often one person on the shift is at work in each period."""
-    stretches = [(start, shift.length), *((start + pause.after, pause.length) for pause in shift.breaks)]
-    edges = np.array([(begin, begin + length) for begin, length in stretches]) / period
-    if not np.allclose(edges, np.round(edges), atol=1e-6):
-        raise InputError(f"must start, pause and end on the grid of periods of {period:g}")
-    edges = np.round(edges).astype(int)
-    if wraps and edges[0, 1] - edges[0, 0] > periods:
-        raise InputError("is longer than the horizon, which repeats", "length")
-    worked = np.arange(*edges[0]) if wraps else np.arange(*np.clip(edges[0], 0, periods))
-    worked = worked[~((edges[1:, :1] <= worked) & (worked < edges[1:, 1:])).any(axis=0)]
-    return np.bincount(worked % periods, minlength=periods)
+        if solution.status == _STOPPED_AT_LIMIT:
+            self.ran_out_of_time = True
+        if solution.x is not None:
+            return tuple(round(number) for number in solution.x[: len(self.columns)])
+        if solution.status == _INFEASIBLE:
+            return None
+        cause = f"failed ({solution.message})"
+        if solution.status == _STOPPED_AT_LIMIT:
+            cause = f"reached its time limit of {_SOLVER['time_limit']:g} seconds"
+        advice = "The goal may still be reachable: allow fewer starts, or give a longer period."
+        raise RunError(f"the solver {cause} before it found any roster. {advice}")
