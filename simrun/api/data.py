@@ -57,16 +57,22 @@ class Fit(dict[str, Any]):
 
 @contextmanager
 def _in_pythons_words() -> Iterator[None]:
+    """Within this context, an InputError names keywords in place of a command's flags."""
     try:
         yield
     except InputError as error:
-        found = (Problem(_reworded(one.message), tuple(map(_reworded, one.path))) for one in error.problems)
-        raise InputError(found) from None
+        problems = []
+        for problem in error.problems:
+            path = tuple(map(_reworded, problem.path))
+            problems.append(Problem(_reworded(problem.message), path))
+        raise InputError(problems) from None
 
 
 def _reworded(text: Any) -> Any:
-    """What is --time-unit on the command line is `time_unit` here."""
-    return re.sub(r"--([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_"), text) if isinstance(text, str) else text
+    """Respell each flag in a message as its keyword: --time-unit as time_unit."""
+    if not isinstance(text, str):
+        return text
+    return re.sub(r"--([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_"), text)
 
 
 def _request(data: Any, table: Mapping[str, Any], **options: Any) -> dict[str, Any]:
@@ -78,13 +84,14 @@ def _fitted(
     fit: Callable[[Any], Findings], request_class: Any, request: dict[str, Any], report: FileName | None
 ) -> Fit:
     with _in_pythons_words():
-        found = fit(request_class.read(request))
-    for text in found.warnings.values():
+        findings = fit(request_class.read(request))
+    for text in findings.warnings.values():
         warnings.warn(_reworded(text), stacklevel=3)
-    made = Fit(builtin(found.fitted.get("arrivals", found.fitted)), found)
+    fitted = findings.fitted.get("arrivals", findings.fitted)
+    result = Fit(builtin(fitted), findings)
     if report is not None:
-        made.report(report)
-    return made
+        result.report(report)
+    return result
 
 
 @_takes_table_options
@@ -141,8 +148,11 @@ def fit_distribution(
     from simrun.fitting import distribution
 
     marks = {"censored": censored, "observed": observed}
-    if listed := {key: one for key, one in marks.items() if not isinstance(one, str | None)}:
-        values, column, marks = {"value": values} | listed, "value", marks | {key: key for key in listed}
+    flags = {key: mark for key, mark in marks.items() if not isinstance(mark, str | None)}
+    if flags:  # They become columns beside the values.
+        values = {"value": values} | flags
+        column = "value"
+        marks |= {key: key for key in flags}
     request = _request(
         values, table, column=column, time=time, period=period, opens=opens, time_unit=time_unit, **marks
     )

@@ -62,7 +62,8 @@ def load_specs(
     from simrun.output.console import stdout_kept_clean
     from simrun.spec.loader import load_spec
 
-    specs, problems = [], Problems()
+    specs = []
+    problems = Problems()
     for path in paths:
         with problems.at(), stdout_kept_clean():
             specs.append(load_spec(path, settings or [], to_optimize))
@@ -76,7 +77,8 @@ def say_notices(spec: "Spec", with_notes: bool = True) -> None:
     """Say how the spec's tables were read, and print its notices as warnings."""
     from simrun.output.console import say
 
-    for note in spec.table_notes if with_notes else ():
-        say(note)
+    if with_notes:
+        for note in spec.table_notes:
+            say(note)
     for notice in spec.notices:
         say(f"warning: {notice}", "yellow")

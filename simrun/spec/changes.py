@@ -29,11 +29,12 @@ def entry_at(models: Iterable[Model], path: SpecPath) -> Entry:
 
 
 def changes_in(data: Mapping[str, Any], models: Mapping[str, Model]) -> Iterator[PlacedEntry]:
-    """Yield each value that a valid spec gives by path. `models` are those of its scenarios, by name."""
+    """Yield each value that a valid spec gives by path, but for bare numbers. `models` are its scenarios', by name."""
     for name, changes in (data.get("scenarios") or {}).items():
         own_models = [models[name]] if name in models else list(models.values())  # A sweep lengthens the names.
         for path, value in (changes or {}).items():
-            yield ("scenarios", name, path), entry_at(own_models, path).holding(value)
+            if _may_hold_text(value):
+                yield ("scenarios", name, path), entry_at(own_models, path).holding(value)
     for path, values in (data.get("sweep") or {}).items():
         yield from _each_option(("sweep", path), values, entry_at(models.values(), path))
     for name, decision in _decisions_with_options(data.get("optimize")):
@@ -43,7 +44,12 @@ def changes_in(data: Mapping[str, Any], models: Mapping[str, Model]) -> Iterator
 
 def _each_option(place: KeyPath, options: list[Any], entry: Entry) -> Iterator[PlacedEntry]:
     for index, option in enumerate(options):
-        yield (*place, index), entry.holding(option)
+        if _may_hold_text(option):
+            yield (*place, index), entry.holding(option)
+
+
+def _may_hold_text(value: Any) -> bool:
+    return isinstance(value, str | dict | list)
 
 
 def _decisions_with_options(section: Any) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -75,10 +81,9 @@ def with_files_anchored(data: dict[str, Any], models: Mapping[str, Model]) -> di
     A `model` among them is one that is not valid until a scenario completes it.
     """
     entries = list(changes_in(data, models))
-    for leaf in describe(data.get("model")).leaves():
-        if isinstance(leaf.value, str):
-            entry = entry_at(models.values(), leaf.path)
-            entries.append((("model", *leaf.path), entry.holding(leaf.value)))
+    for leaf in describe(data.get("model")).texts():
+        entry = entry_at(models.values(), leaf.path)
+        entries.append((("model", *leaf.path), entry.holding(leaf.value)))
     for place, entry in entries:
         anchored = with_absolute_paths(entry)
         if anchored != entry.value:

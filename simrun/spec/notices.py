@@ -41,9 +41,8 @@ def _texts_in(document: Document, spec: Spec) -> _Texts:
     # A value that is given by path is met twice: as mere data, and then with the kind that its model declares.
     for place, whole in [((), whole_spec), *changes_in(by_path, models)]:
         depth = len(whole.path)
-        for leaf in whole.leaves():
-            if isinstance(leaf.value, str):
-                texts[*place, *leaf.path[depth:]] = leaf
+        for leaf in whole.texts():
+            texts[*place, *leaf.path[depth:]] = leaf
     return texts
 
 

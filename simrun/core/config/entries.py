@@ -159,6 +159,14 @@ class Entry:
         """Yield every lone value within it."""
         return (entry for entry in self.walk() if entry.is_leaf)
 
+    def texts(self) -> Iterator["Entry"]:
+        """Yield every lone value within it that is text. It is quick, since it spends nothing on numbers."""
+        if isinstance(self.value, str):
+            yield self
+        for key, value in _items(self.value).items():
+            if not isinstance(value, float | int):
+                yield from self.child(key, value).texts()
+
     def with_leaves(self, change: Callable[["Entry"], Any]) -> Any:
         """Return a copy of raw data in which each lone value is what `change` returns for its entry."""
         if self.is_leaf:
