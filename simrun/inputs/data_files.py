@@ -170,7 +170,7 @@ def by_class_of_file(data: Any) -> Any:
         return data
     options = TableReader.read({key: data[key] for key in TableReader.model_fields if key in data})
     table = options.open_table(_locate_all(data["file"]), units.current_unit())
-    _, labels = table.groups()
+    _, labels, _ = table.groups()
     shared_keys = {key: value for key, value in data.items() if key != "by"}
     by_class = {}
     for label in labels:

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
+from simrun.core.config import check_sums_to_one
 from simrun.core.errors import InputError, Problems, unknown
-from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.modeling.customers import ByClass, each_class
 from simrun.models.stations.layout import Layout
 from simrun.models.stations.routing import Fork, destinations
