@@ -20,7 +20,7 @@ from simrun.modeling.model import Model
 from simrun.models.python import probe_seed
 from simrun.spec.changes import with_files_anchored
 from simrun.spec.expect import Expectations, read_expectations
-from simrun.spec.goals import read_search
+from simrun.spec.goal_reader import read_search
 from simrun.spec.measures import MeasureReader
 from simrun.spec.notices import notices_of
 from simrun.spec.optimize import paths_by_name

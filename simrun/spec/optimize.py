@@ -5,14 +5,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from simrun.core import units
 from simrun.core.config import Config, Count, Kind, Quantity, Seconds, Text, Whole, as_list, builtin
 from simrun.core.errors import InputError
 from simrun.core.paths import by_position, value_at
 from simrun.modeling.model import Model
 
 MOST_DECISIONS = 500
+"""A backstop, far above what a search can handle well."""
 USUAL_SECONDS = 60.0
+"""The budget of a section that gives none."""
 
 
 class Decision(Config):
@@ -30,27 +31,15 @@ class Decision(Config):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.values is not None:
-            for key in (key for key in ("min", "max", "total") if getattr(self, key) is not None):
-                raise InputError("has no meaning beside `values`", key)
+            for key in ("min", "max", "total"):
+                if getattr(self, key) is not None:
+                    raise InputError("has no meaning beside `values`", key)
         if self.min is not None and self.max is not None and self.min > self.max:
             raise InputError(f"must be at least the min, {self.min:g}", "max")
         return self
 
 
-def _in_spec_units(decision: Any) -> Any:
-    """A bound may be a time or a rate, and only its path knows which."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(plain, value))
-        return units.converted(value) if units.dimension(value) else value
-
-    if not isinstance(decision, dict):
-        return decision
-    return {key: plain(value) if key in ("min", "max", "values") else value for key, value in decision.items()}
-
-
-class Budget(Config):
+class SearchBudget(Config):
     """How much the search may simulate."""
 
     replications: Count | None = None
@@ -64,6 +53,7 @@ class Budget(Config):
 
     @property
     def unit(self) -> str:
+        """The one key that is given."""
         return next(iter(self.as_spec()))
 
     @property
@@ -79,10 +69,10 @@ class Optimize(Config):
     subject_to: Annotated[list[Text], BeforeValidator(as_list), Kind.EXPRESSION] = Field(
         [], max_length=50, description="Limits, like late <= 5%."
     )
-    decisions: dict[Text, Annotated[Decision, BeforeValidator(_in_spec_units)]] = Field(
+    decisions: dict[Text, Decision] = Field(
         min_length=1, max_length=MOST_DECISIONS, description="It maps names to a path, with bounds or values."
     )
-    budget: Budget = Field(Budget(seconds=USUAL_SECONDS), description="replications, steps or seconds.")
+    budget: SearchBudget = Field(SearchBudget(seconds=USUAL_SECONDS), description="replications, steps or seconds.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -91,12 +81,14 @@ class Optimize(Config):
 
 
 def paths_by_name(section: Any) -> dict[str, str]:
-    """Each decision's path, as far as that can be read. Only `optimize` is to complain of the section."""
-    decisions = section.get("decisions") if isinstance(section, dict) else None
-    entries = decisions.items() if isinstance(decisions, dict) else ()
-    return {
-        str(name): one["path"] for name, one in entries if isinstance(one, dict) and isinstance(one.get("path"), str)
-    }
+    """Each decision's path, as far as a raw section can be read. Only `optimize` is to complain of its faults."""
+    if not isinstance(section, dict) or not isinstance(section.get("decisions"), dict):
+        return {}
+    paths = {}
+    for name, decision in section["decisions"].items():
+        if isinstance(decision, dict) and isinstance(decision.get("path"), str):
+            paths[str(name)] = decision["path"]
+    return paths
 
 
 def settings_of(model: Model) -> dict[str, Any]:
@@ -106,10 +98,12 @@ def settings_of(model: Model) -> dict[str, Any]:
 
 def found_at(settings: dict[str, Any], path: str) -> tuple[str, Any]:
     """The path in full, and its value. A resource that was written as a count stands for its servers."""
-    value = value_at(settings, path := path.removeprefix("model."))
+    path = path.removeprefix("model.")
+    value = value_at(settings, path)
     path = by_position(settings, path)
-    is_resource = isinstance(value, dict) and "servers" in value and path.startswith("resources.")
-    return (f"{path}.servers", value["servers"]) if is_resource else (path, value)
+    if path.startswith("resources.") and isinstance(value, dict) and "servers" in value:
+        return f"{path}.servers", value["servers"]
+    return path, value
 
 
 def is_number(value: Any) -> bool:
@@ -118,11 +112,15 @@ def is_number(value: Any) -> bool:
 
 
 def numbers_named(model: Model, paths: dict[str, str]) -> dict[str, float]:
-    """The model's own value of each numeric decision. A column keeps its name."""
-    found, settings = {}, settings_of(model) if paths else {}
+    """The model's own value of each numeric decision, by name. A decision never takes a column's name."""
+    if not paths:
+        return {}
+    settings = settings_of(model)
+    columns = model.columns()
+    numbers = {}
     for name, path in paths.items():
         with suppress(InputError):
-            if is_number(value := found_at(settings, path)[1]):
-                found[name] = float(value)
-    columns = model.columns() if found else {}
-    return {name: value for name, value in found.items() if name not in columns}
+            _, value = found_at(settings, path)
+            if is_number(value) and name not in columns:
+                numbers[name] = float(value)
+    return numbers

@@ -119,7 +119,7 @@ class _StageOver(Exception):
     """More steps would only fit this sample's noise."""
 
 
-class _Stage:
+class _SampleStage:
     """The deterministic problem that one sample makes, and SLSQP's visits to it."""
 
     def __init__(
@@ -229,7 +229,7 @@ class _RetrospectiveApproximation:
         self._coordinates = problem.coordinates(problem.start, problem.smooth_axes)
         self._visits_a_stage = settings.visits_a_stage + int(settings.visits_per_axis * len(problem.smooth_axes))
         self._solutions = [problem.start]
-        self._last_stage: _Stage | None = None
+        self._last_stage: _SampleStage | None = None
         self._curvature = 0.0
 
     def advance(self) -> None:
@@ -271,13 +271,13 @@ class _RetrospectiveApproximation:
         each_visit = self._evaluator.left / self._visits_a_stage
         return self._evaluator.costs.size_for(each_visit, self._problem.simulations_for_slopes)
 
-    def _solve_on(self, size: int) -> _Stage | None:
+    def _solve_on(self, size: int) -> _SampleStage | None:
         """Make a stage on a new sample; None if not even its start could be read."""
         evaluator = self._evaluator
         most_visits = self._visits_a_stage
         if self._last_stage is None and self._settings.doubles_first_stage:
             most_visits *= 2
-        stage = _Stage(self._problem, self._coordinates, evaluator.sample(size), self._settings)
+        stage = _SampleStage(self._problem, self._coordinates, evaluator.sample(size), self._settings)
         stage.solve(self._coordinates.of(self._solutions[-1]), most_visits, self._curvature)
         if not stage.visits:
             return None
@@ -290,7 +290,7 @@ class _RetrospectiveApproximation:
             self._curvature = stage.curvature() or self._curvature
         return stage
 
-    def _has_converged(self, stage: _Stage, size: int) -> bool:
+    def _has_converged(self, stage: _SampleStage, size: int) -> bool:
         best = stage.best
         is_large = size > self._settings.fewest_samples_to_stop * self._evaluator.smallest_size
         # Under a noisy limit, a larger sample still shows better where the limit lies.
@@ -299,7 +299,7 @@ class _RetrospectiveApproximation:
         gain = np.ptp([stage.merit(visit) for visit in (stage.visits[0], best, stage.visits[-1])])
         return gain < self._settings.negligible_gain * abs(best.reading.excess[0])
 
-    def _inside_by(self, stage: _Stage, margin_multiple: float) -> Point:
+    def _inside_by(self, stage: _SampleStage, margin_multiple: float) -> Point:
         """The nearest point to the stage's best that keeps the limits, taken as linear, by so many margins."""
         best = stage.best
         scales = stage.scales[1:]
