@@ -87,6 +87,8 @@ class Fault(IntEnum):
     """An instruction that this variant of the kernel cannot carry out."""
     UNKNOWN_OPERATOR = 14
     """An operator that the interpreter of expressions does not know."""
+    UNKNOWN_EVENT = 15
+    """A type of event that this variant of the kernel cannot carry out."""
 
 
 # The first slots of an entity's row. Its attributes follow.

@@ -21,7 +21,7 @@ from typing import ClassVar
 import numpy as np
 
 from simrun.engine.kernel.codes import EventType, VisitOutcome
-from simrun.engine.kernel.structs import array_of, dtype_of, struct
+from simrun.modeling.structs import array_of, dtype_of, struct
 
 NO_INPUT = 2**32 - 1
 

@@ -1,149 +1,125 @@
-"""Entities coming and going: arrivals, leaving, and the branches that split off and join again."""
+"""Entities coming and going: the sources that bring them, their start, and their leaving."""
 
 import numpy as np
 
 from simrun.engine.kernel.codes import ARRIVAL_TIME, LEAVERS, NUMBER, EntityRole, EventType
-from simrun.engine.kernel.instructions import NO_INPUT, Opcode
-from simrun.engine.kernel.records import write_record_quickly
-from simrun.engine.kernel.resources import release_all
-from simrun.engine.kernel.slopes import DUE, WAIT, WAITED, drawn_slope, note_birth
-from simrun.engine.kernel.system import NONE, System, discard, make_ready, new_entity, schedule, schedule_quickly, touch
+from simrun.engine.kernel.entities import discard, new_entity
+from simrun.engine.kernel.holdings import release_all
+from simrun.engine.kernel.instructions import NO_INPUT, AwaitArrivalOp, LeaveOp
+from simrun.engine.kernel.records import write_record_inline
+from simrun.engine.kernel.slopes import DUE, drawn_slope, note_birth
+from simrun.engine.kernel.structs import EntityStruct, EntityTypeStruct
+from simrun.engine.kernel.system import NONE, System, as_id
+from simrun.engine.kernel.timers import schedule, schedule_inline
+from simrun.engine.kernel.watches import touch
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation
 
 
 @inlined
-def _count_present(system: System, buffers: Buffers, entity_type: np.record, change: int) -> None:
+def _count_present(system: System, buffers: Buffers, entity_type: EntityTypeStruct, change: int) -> None:
+    """Count one more, or one fewer, of this type and in the whole system."""
     if system.has_waits:
         buffers.levels[entity_type.present] += change
         touch(system, entity_type.present)
-    if entity_type.role <= EntityRole.CIRCULATING:
-        buffers.levels[system.state[0].present] += change
-        touch(system, system.state[0].present)
+    if entity_type.role == EntityRole.FOREGROUND or entity_type.role == EntityRole.CIRCULATING:
+        all_present = system.state[0].present
+        buffers.levels[all_present] += change
+        if system.has_waits:
+            touch(system, all_present)
 
 
 @inlined
-def start_entity(system: System, buffers: Buffers, starter: np.record, index: np.uint32, pc: np.uint32) -> np.uint32:
-    """A new entity of this type. Past the horizon the background starts none, as arrivals have stopped."""
-    state, entity_type = system.state[0], system.types[index]
+def start_entity(system: System, buffers: Buffers, starter: EntityStruct, type_id: int, pc: int) -> int:
+    """Start an entity of this type at this instruction, and return it.
+
+    Past the horizon arrivals have stopped, so only a foreground entity can start one. For any other this returns NONE.
+    """
+    state = system.state[0]
     if system.has_waits and not state.before_horizon and system.types[starter.type].role != EntityRole.FOREGROUND:
-        state.newest = 0
-        return state.newest
-    number = state.newest = new_entity(system, buffers, pc, index)
+        state.newest = NONE
+        return NONE
+    entity_type = system.types[type_id]
+    entity_id = new_entity(system, buffers, pc, type_id)
+    state.newest = entity_id
     if entity_type.role != EntityRole.HIDDEN:
         state.entities += 1
-    system.rows[number, ARRIVAL_TIME], system.rows[number, NUMBER] = buffers.run[0].now, state.entities
+    system.rows[entity_id, ARRIVAL_TIME] = buffers.run[0].now
+    system.rows[entity_id, NUMBER] = state.entities
     if system.has_waits:
         for slot in range(NUMBER + 1, state.attributes):
-            system.rows[number, slot] = np.nan
+            system.rows[entity_id, slot] = np.nan
     if system.has_slopes:
-        note_birth(system, buffers, number)
+        note_birth(system, buffers, entity_id)
     _count_present(system, buffers, entity_type, 1)
-    return number
+    return entity_id
 
 
 @inlined
-def _await_arrival(system: System, buffers: Buffers, source: np.uint32, instruction: np.record) -> None:
-    time = draw(buffers, instruction.input)
+def _schedule_arrival(system: System, buffers: Buffers, source_id: int, arrival: AwaitArrivalOp) -> None:
+    """Set a source's timer for its next arrival, unless there are no more."""
+    time = draw(buffers, arrival.input)
     if system.has_slopes:
-        system.slopes[source, DUE] = drawn_slope(buffers, instruction)
+        system.slopes[source_id, DUE] = drawn_slope(buffers, arrival)
     if time < np.inf:
-        schedule_quickly(system, source, time, EventType.ARRIVAL)
+        schedule_inline(system, source_id, time, as_id(EventType.ARRIVAL))
 
 
 @outlined
-def begin_source(system: System, buffers: Buffers, source: np.uint32, instruction: np.record) -> None:
-    """Set a source's timer. One with no input brings `initial_count` entities at time zero, and no more."""
-    system.entities[source].left = instruction.initial_count
-    if instruction.input != NO_INPUT:
-        _await_arrival(system, buffers, source, instruction)
+def begin_source(system: System, buffers: Buffers, source_id: int, arrival: AwaitArrivalOp) -> None:
+    """Set a source's timer: for its next arrival or, if it has no input, for those present at time zero."""
+    system.entities[source_id].arrivals_due = arrival.initial_count
+    if arrival.input != NO_INPUT:
+        _schedule_arrival(system, buffers, source_id, arrival)
         return
     if system.has_slopes:
-        system.slopes[source, DUE] = 0.0
-    schedule(system, source, 0.0, EventType.ARRIVAL)
+        system.slopes[source_id, DUE] = 0.0
+    schedule(system, source_id, 0.0, EventType.ARRIVAL)
 
 
 @inlined
-def arrive(system: System, buffers: Buffers, timer: np.uint32, instruction: np.record) -> np.uint32:
-    """The source's next entity, unless its batch is empty. While `left` more are due, its timer stays where it is."""
-    source, state = system.entities[timer], system.state[0]
-    if instruction.size_input != NO_INPUT and not source.left:
-        source.left = np.floor(draw(buffers, instruction.size_input))
-        if not source.left:
-            _await_arrival(system, buffers, timer, instruction)
+def arrive(system: System, buffers: Buffers, source_id: int, arrival: AwaitArrivalOp) -> int:
+    """Start the next entity of a source whose timer has run out. Returns it, or NONE if a batch of none came."""
+    state = system.state[0]
+    source = system.entities[source_id]
+    if arrival.size_input != NO_INPUT and not source.arrivals_due:
+        source.arrivals_due = np.floor(draw(buffers, arrival.size_input))
+        if not source.arrivals_due:
+            _schedule_arrival(system, buffers, source_id, arrival)
             return NONE
-    if source.left > 1:
-        source.left, source.place, state.spare = source.left - 1, state.spare, 0
+    if source.arrivals_due > 1:
+        # It takes back its timer, which is still on the list, and so runs out again for the next of the batch.
+        source.arrivals_due -= 1
+        source.place = state.spare_leaf
+        state.spare_leaf = 0
     else:
-        source.left = 0.0
-        if instruction.input != NO_INPUT:
-            _await_arrival(system, buffers, timer, instruction)
-    if instruction.is_step:
-        buffers.run[0].steps, state.step_open = buffers.run[0].steps + 1, state.steady
-    return start_entity(system, buffers, source, instruction.entity_type, instruction.target)
+        source.arrivals_due = 0.0
+        if arrival.input != NO_INPUT:
+            _schedule_arrival(system, buffers, source_id, arrival)
+    if arrival.is_step:
+        buffers.run[0].steps += 1
+        state.step_open = state.steady
+    return start_entity(system, buffers, source, arrival.entity_type, arrival.target)
 
 
 @inlined
-def leave(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> None:
-    """In steady state, a step that leaves the system empty stays open until the arrival that starts it afresh."""
-    entity, state = system.entities[number], system.state[0]
+def leave(system: System, buffers: Buffers, entity_id: int, leaving: LeaveOp) -> None:
+    """End an entity: let go of all that it holds, and write down its stay."""
+    state = system.state[0]
+    entity = system.entities[entity_id]
     entity_type = system.types[entity.type]
     if system.has_waits and entity.held:
-        release_all(system, number)
+        release_all(system, entity_id)
     _count_present(system, buffers, entity_type, -1)
     if entity_type.role == EntityRole.FOREGROUND:
         if state.records_leavers:
-            born = system.rows[number, ARRIVAL_TIME]
-            write_record_quickly(system, buffers, np.uint32(LEAVERS), number, entity.gave_up, born, entity.waited)
+            arrived = system.rows[entity_id, ARRIVAL_TIME]
+            write_record_inline(system, buffers, as_id(LEAVERS), entity_id, entity.gave_up, arrived, entity.waited)
         state.idle_events = 0
-        if system.has_waits and instruction.is_step:
+        if system.has_waits and leaving.is_step:
             buffers.run[0].steps += 1
             if state.regenerates and not buffers.levels[state.present]:
-                state.step_open = 1
+                state.step_open = True  # Until the arrival that starts the empty system afresh.
             elif state.steady:
                 end_observation(buffers, False)
-    discard(system, number)
-
-
-@inlined
-def _end_branch(system: System, number: np.uint32) -> None:
-    """The whole goes on after its last branch, having waited as long as the branch that waited longest."""
-    branch = system.entities[number]
-    whole = system.entities[branch.parent]
-    if branch.waited > whole.left or np.isnan(branch.waited):
-        whole.left = branch.waited
-        if system.has_slopes:
-            system.slopes[branch.parent, WAIT] = system.slopes[number, WAITED]
-    whole.gave_up, whole.leaving = max(whole.gave_up, branch.gave_up), whole.leaving | branch.leaving
-    whole.children -= 1
-    if not whole.children:
-        whole.waited += whole.left
-        if system.has_slopes:
-            system.slopes[branch.parent, WAITED] += system.slopes[branch.parent, WAIT]
-        make_ready(system, branch.parent)
-    discard(system, number)
-
-
-@outlined
-def branch_step(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> bool:
-    """Carry out an instruction from SPAWN to QUIT. Returns whether the entity goes on."""
-    entity, operation = system.entities[number], instruction.operation
-    if operation == Opcode.END_BRANCH:
-        _end_branch(system, number)
-        return False
-    entity.pc += 1
-    if operation == Opcode.JOIN:
-        entity.left = -1.0  # The longest of its branches' waits so far.
-        return not entity.children
-    if operation == Opcode.SPAWN:
-        branch = new_entity(system, buffers, instruction.target, entity.type)
-        system.entities[branch].owner, system.entities[branch].parent = entity.owner, number
-        if system.has_slopes:
-            note_birth(system, buffers, branch)
-        make_ready(system, branch)
-        entity.children += 1
-    elif operation == Opcode.QUIT:
-        entity.leaving = 1
-    elif not entity.leaving:
-        entity.pc = instruction.target
-    return True
+    discard(system, entity_id)

@@ -3,146 +3,172 @@
 import numpy as np
 
 from simrun.engine.kernel.codes import InterruptRule, QueueDiscipline
-from simrun.engine.kernel.event_list import link_last, unlink
-from simrun.engine.kernel.instructions import Opcode
+from simrun.engine.kernel.entities import link_last, make_ready, make_ready_first, unlink
+from simrun.engine.kernel.instructions import BalkOp, EnterRoomOp, ExitRoomOp, FreeOp, RefuseOp, ShortestOp
 from simrun.engine.kernel.lines import first_in, quit_line
-from simrun.engine.kernel.records import write_record
-from simrun.engine.kernel.resources import change_busy, count_in_queue
-from simrun.engine.kernel.system import NONE, System, cancel, make_next, make_ready
-from simrun.engine.kernel.turns import interrupt, weakest_user
+from simrun.engine.kernel.preemption import interrupt, weakest_user
+from simrun.engine.kernel.records import SERVED, write_record
+from simrun.engine.kernel.resources import GIVE_BACK, change_busy, count_in_queue
+from simrun.engine.kernel.structs import ResourceStruct
+from simrun.engine.kernel.system import NONE, System, as_id
+from simrun.engine.kernel.timers import cancel
 from simrun.jit.kernels import inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 
-# Each is far beyond the one before, and all their sums are exact.
-_AMPLE, _FULL, _CLOSED = 1e9, 1e11, 1e13
+# These rank a station by how crowded it is. Each is far beyond the one before, and all their sums are exact.
+_AMPLE_SERVERS = 1e9
+_PENALTY_IF_FULL = 1e11
+_PENALTY_IF_CLOSED = 1e13
 
 
 @inlined
-def _last_of_the_least(system: System, room: np.record, priority: float) -> np.uint32:
-    """The last to come of those who wait with the least priority, if that is below this one."""
-    entities, head, last = system.entities, NONE, NONE
-    for place in range(room.lines, room.lines_end):
+def _weakest_waiter(system: System, room: ResourceStruct, priority: float) -> int:
+    """The last to come of the least urgent who wait in a room, if they are less urgent than this priority; or NONE."""
+    entities = system.entities
+    head_id = NONE
+    weakest_id = NONE
+    for place in range(room.lines, room.lines_end):  # A station has a line for each priority.
         line = system.lines[system.lists[place]]
-        if line.count and entities[first_in(system, line)].priority > priority:
-            head, last = line.head, first_in(system, line)
-            priority = entities[last].priority
-    number = last
-    while number != head:
-        last = number if entities[number].asked >= entities[last].asked else last
-        number = entities[number].next
-    return last
+        if not line.count:
+            continue
+        first_id = first_in(system, line)
+        if entities[first_id].priority > priority:
+            priority = entities[first_id].priority
+            head_id = line.head
+            weakest_id = first_id
+    waiter_id = weakest_id
+    while waiter_id != head_id:
+        if entities[waiter_id].asked >= entities[weakest_id].asked:
+            weakest_id = waiter_id
+        waiter_id = entities[waiter_id].next
+    return weakest_id
 
 
-@inlined
-def _displace(system: System, buffers: Buffers, index: np.uint32, priority: float) -> bool:
-    """Make room, if someone of less priority waits or can be preempted."""
-    room = system.resources[index]
-    number = _last_of_the_least(system, room, priority)
-    if not number and room.preempt:
-        number = weakest_user(system, index, priority)
-        if number:
-            interrupt(system, number, InterruptRule.RESUME, buffers.run[0].now)
-    if not number:
+@outlined
+def _displace(system: System, buffers: Buffers, resource_id: int, priority: float) -> bool:
+    """Push someone less urgent out of a room: one who waits, or else one who can be preempted. Returns whether any."""
+    room = system.resources[resource_id]
+    displaced_id = _weakest_waiter(system, room, priority)
+    if not displaced_id and room.preempt != InterruptRule.NEVER:
+        displaced_id, _ = weakest_user(system, resource_id, priority)
+        if displaced_id:
+            interrupt(system, displaced_id, as_id(InterruptRule.RESUME), buffers.run[0].now)
+    if not displaced_id:
         return False
-    entity = system.entities[number]
-    cancel(system, number)
-    count_in_queue(system, system.lines[entity.line], -1)
-    quit_line(system, number)
+    displaced = system.entities[displaced_id]
+    cancel(system, displaced_id)
+    count_in_queue(system, system.lines[displaced.line], -1)
+    quit_line(system, displaced_id)
     buffers.levels[room.present] -= 1
-    entity.pc = system.instructions[entity.pc].if_displaced
-    make_ready(system, number)
+    displaced.pc = system.instructions[displaced.pc].if_displaced
+    make_ready(system, displaced_id)
     return True
 
 
 @inlined
-def _enter(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> bool:
-    """Take a place in the room, or be turned away, or be blocked."""
-    entity, room = system.entities[number], system.resources[instruction.resource]
-    is_full = buffers.levels[room.present] >= room.capacity
-    if not is_full or (
-        room.displaces and _displace(system, buffers, instruction.resource, float(instruction.priority_level))
-    ):
+def enter_room(system: System, buffers: Buffers, entity_id: int, entering: EnterRoomOp) -> bool:
+    """Take a place in a room, or be turned away, or be blocked. Returns whether the entity goes on."""
+    entity = system.entities[entity_id]
+    room = system.resources[entering.resource]
+    has_place = buffers.levels[room.present] < room.capacity
+    if not has_place and room.displaces:
+        has_place = _displace(system, buffers, entering.resource, float(entering.priority_level))
+    if has_place:
         buffers.levels[room.present] += 1
         entity.pc += 1
-    elif instruction.otherwise:
-        entity.pc = instruction.otherwise
-    else:
-        link_last(system.entities, room.door, number)
-        buffers.levels[system.resources[instruction.blocked_at].blocked] += 1
-        return False
-    return True
-
-
-@inlined
-def _exit(system: System, buffers: Buffers, number: np.uint32, room: np.record) -> bool:
-    """Whoever has been blocked longest takes the place, and moves before the one who left goes on."""
-    entities = system.entities
-    following = entities[room.door].next
-    entities[number].pc += 1
-    if following == room.door:
-        buffers.levels[room.present] -= 1
         return True
-    unlink(entities, following)
-    buffers.levels[system.resources[system.instructions[entities[following].pc].blocked_at].blocked] -= 1
-    entities[following].pc += 1
-    make_next(system, number)
-    make_next(system, following)
+    if entering.otherwise:
+        entity.pc = entering.otherwise
+        return True
+    link_last(system.entities, room.door, entity_id)
+    buffers.levels[system.resources[entering.blocked_at].blocked] += 1
     return False
 
 
 @inlined
-def _balks(system: System, buffers: Buffers, instruction: np.record) -> bool:
-    """One who would be lost anyway does not count as balking."""
-    room = system.resources[instruction.resource]
-    present = buffers.levels[room.present]
-    chance = system.numbers[int(min(instruction.chances + present, instruction.chances_end - 1))]
-    return draw(buffers, instruction.input) < chance and (present < room.capacity or room.displaces > 0)
+def exit_room(system: System, buffers: Buffers, entity_id: int, exiting: ExitRoomOp) -> bool:
+    """Give up a place in a room. Returns whether the entity goes on at once.
+
+    Whoever has been blocked longest takes the place, and moves before the one who left goes on.
+    """
+    entities = system.entities
+    room = system.resources[exiting.resource]
+    blocked_id = entities[room.door].next
+    entities[entity_id].pc += 1
+    if blocked_id == room.door:
+        buffers.levels[room.present] -= 1
+        return True
+    blocked = entities[blocked_id]
+    entering = system.instructions[blocked.pc]
+    unlink(entities, blocked_id)
+    buffers.levels[system.resources[entering.blocked_at].blocked] -= 1
+    blocked.pc += 1
+    make_ready_first(system, entity_id)
+    make_ready_first(system, blocked_id)
+    return False
 
 
 @inlined
-def _shortest(system: System, buffers: Buffers, instruction: np.record) -> np.uint32:
-    """The code for the station with the fewest present beyond its servers on duty; ties are drawn.
+def free_server(system: System, buffers: Buffers, entity_id: int, freeing: FreeOp) -> None:
+    """Write down a visit whose server was kept until there was room ahead, and let that server go."""
+    entity = system.entities[entity_id]
+    if freeing.table:
+        write_record(system, buffers, freeing.table, entity_id, SERVED, entity.asked, entity.wait)
+    if system.resources[freeing.resource].discipline != QueueDiscipline.SHARING:
+        change_busy(system, freeing.resource, GIVE_BACK)
 
-    A full one comes after all with room, and one with nobody on duty comes last. Their codes follow them in the list.
+
+@inlined
+def refuse(system: System, buffers: Buffers, entity_id: int, refusal: RefuseOp) -> None:
+    """Mark a customer as turned away, and write down the visit, which has no wait."""
+    entity = system.entities[entity_id]
+    entity.gave_up = refusal.outcome
+    entity.waited = np.nan
+    if refusal.table:
+        since = buffers.run[0].now if refusal.is_at_door else entity.asked
+        write_record(system, buffers, refusal.table, entity_id, refusal.outcome, since, np.nan)
+
+
+@inlined
+def balks(system: System, buffers: Buffers, balking: BalkOp) -> bool:
+    """Draw whether a customer chooses not to join. One who would be lost anyway does not count as balking."""
+    room = system.resources[balking.resource]
+    present = buffers.levels[room.present]
+    probability = system.numbers[int(min(balking.chances + present, balking.chances_end - 1))]
+    is_put_off = draw(buffers, balking.input) < probability
+    return is_put_off and (present < room.capacity or room.displaces != 0)
+
+
+@inlined
+def shortest_target(system: System, buffers: Buffers, choice: ShortestOp) -> int:
+    """The target of the station with the fewest present beyond its servers on duty. Ties are drawn.
+
+    A full station comes after all with room, and one with nobody on duty comes last.
     """
-    tie, chosen, fewest, equals = draw(buffers, instruction.input), NONE, np.inf, 0
-    for place in range(instruction.resources, instruction.resources + instruction.targets_end - instruction.targets):
-        room, on_duty = system.resources[system.lists[place]], system.pools[system.lists[place]].on_duty
-        crowd = buffers.levels[room.present] - min(on_duty, _AMPLE)
-        crowd += _FULL if buffers.levels[room.present] >= room.capacity else 0.0
-        crowd += _CLOSED if on_duty == 0 else 0.0
-        target = system.lists[np.uint32(place + instruction.targets - instruction.resources)]
-        if crowd < fewest:
-            chosen, fewest, equals = target, crowd, 1
-        elif crowd == fewest:
-            equals += 1
-            tie *= equals
-            chosen = target if tie < 1 else chosen
-            tie -= np.floor(tie)
+    uniform = draw(buffers, choice.input)
+    chosen = NONE
+    least_crowd = np.inf
+    ties = 0
+    for k in range(choice.targets_end - choice.targets):
+        resource_id = system.lists[choice.resources + k]
+        room = system.resources[resource_id]
+        present = buffers.levels[room.present]
+        on_duty = system.pools[resource_id].on_duty
+        crowd = present - min(on_duty, _AMPLE_SERVERS)
+        if present >= room.capacity:
+            crowd += _PENALTY_IF_FULL
+        if on_duty == 0:
+            crowd += _PENALTY_IF_CLOSED
+        target = system.lists[choice.targets + k]
+        if crowd < least_crowd:
+            chosen = target
+            least_crowd = crowd
+            ties = 1
+        elif crowd == least_crowd:
+            # The latest of n ties wins with probability 1/n. What is left of the uniform is uniform again.
+            ties += 1
+            uniform *= ties
+            if uniform < 1:
+                chosen = target
+            uniform -= np.floor(uniform)
     return chosen
-
-
-@outlined
-def room_step(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> bool:
-    """Carry out one instruction. Returns whether the entity goes on."""
-    entity, operation, room = system.entities[number], instruction.operation, system.resources[instruction.resource]
-    if operation == Opcode.ENTER_ROOM:
-        return _enter(system, buffers, number, instruction)
-    if operation == Opcode.EXIT_ROOM:
-        return _exit(system, buffers, number, room)
-    entity.pc += 1
-    if operation == Opcode.FREE:
-        if instruction.table:
-            write_record(system, buffers, instruction.table, number, NONE, entity.asked, entity.wait)
-        if room.discipline != QueueDiscipline.SHARING:
-            change_busy(system, instruction.resource, -1.0)
-    elif operation == Opcode.SHORTEST:
-        entity.pc = _shortest(system, buffers, instruction)
-    elif operation == Opcode.BALK:
-        entity.pc = instruction.target if _balks(system, buffers, instruction) else entity.pc
-    else:
-        entity.gave_up, entity.waited = instruction.outcome, np.nan
-        since = buffers.run[0].now if instruction.is_at_door else entity.asked
-        if instruction.table:
-            write_record(system, buffers, instruction.table, number, entity.gave_up, since, np.nan)
-    return True

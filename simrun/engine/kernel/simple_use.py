@@ -1,102 +1,118 @@
-"""The commonest step, with none of the checks that it does not need: one server of a resource, taken in turn."""
+"""The commonest step, with none of the checks that it does not need: one server of a resource, taken in turn.
+
+Without `has_requests` nobody leaves a line early. Lines are then linked one way, from `root` to `last`, which is
+quicker to follow.
+"""
 
 import numpy as np
 
-from simrun.engine.kernel.event_list import link_last
+from simrun.engine.kernel.entities import link_last
+from simrun.engine.kernel.instructions import UseOp
 from simrun.engine.kernel.patience import limit_request
-from simrun.engine.kernel.records import write_record_quickly
-from simrun.engine.kernel.resources import list_as_served, unlist
+from simrun.engine.kernel.records import SERVED, write_record_inline
+from simrun.engine.kernel.resources import list_as_served, unlist_as_served
 from simrun.engine.kernel.slopes import note_asking, note_start
-from simrun.engine.kernel.system import NONE, System, schedule_quickly
+from simrun.engine.kernel.structs import LineStruct
+from simrun.engine.kernel.system import NONE, System
+from simrun.engine.kernel.timers import schedule_inline
 from simrun.jit.kernels import either, inlined
 from simrun.modeling.buffers_kernel import Buffers
 
 
 @inlined
-def _serve(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> None:
-    entity, line = system.entities[number], system.lines[instruction.line]
-    left = entity.left if system.has_requests else entity.duration
-    schedule_quickly(system, number, buffers.run[0].now + left, instruction.event)
+def _start_service(system: System, buffers: Buffers, entity_id: int, use: UseOp) -> None:
+    entity = system.entities[entity_id]
+    time_left = entity.time_left if system.has_requests else entity.duration
+    schedule_inline(system, entity_id, buffers.run[0].now + time_left, use.event)
     if system.has_slopes:
-        note_start(system, buffers, number)
-    if system.has_requests and line.lists_served:
-        entity.alternative = line.alternatives
-        list_as_served(system, line, number)
+        note_start(system, buffers, entity_id)
+    if system.has_requests:
+        line = system.lines[use.line]
+        if line.lists_served:
+            entity.alternative = line.alternatives
+            list_as_served(system, line, entity_id)
 
 
 @inlined
-def _note_wait(system: System, buffers: Buffers, number: np.uint32, instruction: np.record, wait: float) -> None:
-    entity = system.entities[number]
+def _note_wait(system: System, buffers: Buffers, entity_id: int, use: UseOp, wait: float) -> None:
+    entity = system.entities[entity_id]
     entity.wait = wait
-    if system.has_waits and instruction.records_grants:
-        write_record_quickly(
-            system, buffers, system.resources[instruction.resource].table, number, NONE, entity.asked, wait
-        )
+    if system.has_waits and use.records_grants:
+        table = system.resources[use.resource].table
+        write_record_inline(system, buffers, table, entity_id, SERVED, entity.asked, wait)
 
 
 @inlined
-def _join(system: System, line: np.record, number: np.uint32, instruction: np.record) -> None:
-    """Where nobody leaves a line early it is linked one way, from `root` to `last`, which is quicker to follow."""
+def _join_at_end(system: System, line: LineStruct, entity_id: int, use: UseOp) -> None:
     entities = system.entities
     if system.has_requests:
-        link_last(entities, line.head, number)
-        entities[number].line, entities[number].wait = instruction.line, np.nan
-    else:
-        entities[either(line.count > 0, line.last, NONE)].next = line.last = number
-        line.root = either(line.count > 0, line.root, number)
+        link_last(entities, line.head, entity_id)
+        entities[entity_id].line = use.line
+        entities[entity_id].wait = np.nan
+        return
+    # Whether the line is empty is hard to guess, so there is no branch: entity 0 takes the write that is not wanted.
+    has_others = line.count > 0
+    entities[either(has_others, line.last, NONE)].next = entity_id
+    line.last = entity_id
+    line.root = either(has_others, line.root, entity_id)
 
 
 @inlined
-def _take_first(system: System, line: np.record) -> np.uint32:
+def _take_first(system: System, line: LineStruct) -> int:
     entities = system.entities
     if not system.has_requests:
-        number, line.root = line.root, entities[line.root].next
-        return number
-    number = entities[line.head].next
-    after = entities[line.head].next = entities[number].next
-    entities[after].previous, entities[number].line = line.head, 0
-    return number
+        first_id = line.root
+        line.root = entities[first_id].next
+        return first_id
+    first_id = entities[line.head].next
+    second_id = entities[first_id].next
+    entities[line.head].next = second_id
+    entities[second_id].previous = line.head
+    entities[first_id].line = NONE
+    return first_id
 
 
 @inlined
-def begin_simple_use(
-    system: System, buffers: Buffers, number: np.uint32, instruction: np.record, duration: float
-) -> None:
+def begin_simple_use(system: System, buffers: Buffers, entity_id: int, use: UseOp, duration: float) -> None:
     """Take a server if one is free, or else join the end of the line."""
-    entity, pool = system.entities[number], system.pools[instruction.resource]
+    entity = system.entities[entity_id]
+    pool = system.pools[use.resource]
     entity.duration = duration
     entity.asked = buffers.run[0].now
     if system.has_requests:
-        entity.left, entity.priority, entity.order = duration, 0.0, 0.0
+        entity.time_left = duration
+        entity.priority = 0.0
+        entity.turn = 0.0
     if system.has_slopes:
-        note_asking(system, buffers, number, instruction)
+        note_asking(system, buffers, entity_id, use)
     if pool.busy < pool.working:
         pool.busy += 1
-        _note_wait(system, buffers, number, instruction, 0.0)
-        _serve(system, buffers, number, instruction)
+        _note_wait(system, buffers, entity_id, use, 0.0)
+        _start_service(system, buffers, entity_id, use)
     else:
-        line = system.lines[instruction.line]
-        _join(system, line, number, instruction)
+        line = system.lines[use.line]
+        _join_at_end(system, line, entity_id, use)
         line.count += 1
         pool.waiting += 1
-        if system.has_requests and instruction.patience:
-            limit_request(system, buffers, number, instruction)
+        if system.has_requests and use.patience:
+            limit_request(system, buffers, entity_id, use)
 
 
 @inlined
-def end_simple_use(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> None:
+def end_simple_use(system: System, buffers: Buffers, entity_id: int, use: UseOp) -> None:
     """Hand the server to the next in line, unless it is due to go off duty."""
-    entities, line, pool = system.entities, system.lines[instruction.line], system.pools[instruction.resource]
+    line = system.lines[use.line]
+    pool = system.pools[use.resource]
     if system.has_requests:
-        unlist(system, line, number)
+        unlist_as_served(system, line, entity_id)
     if not line.count or (system.has_requests and pool.busy > pool.working):
         pool.busy -= 1
         return
-    following = _take_first(system, line)
+    successor_id = _take_first(system, line)
+    successor = system.entities[successor_id]
     line.count -= 1
     pool.waiting -= 1
-    entity = entities[following]
-    if not system.has_requests or np.isnan(entity.wait):  # Else it was interrupted.
-        _note_wait(system, buffers, following, instruction, buffers.run[0].now - entity.asked)
-        entity.waited += entity.wait
-    _serve(system, buffers, following, instruction)
+    if not system.has_requests or np.isnan(successor.wait):  # Else it was interrupted, and only its first wait counts.
+        _note_wait(system, buffers, successor_id, use, buffers.run[0].now - successor.asked)
+        successor.waited += successor.wait
+    _start_service(system, buffers, successor_id, use)

@@ -6,14 +6,25 @@ The register `state.slope` holds that of the last event, and the next register t
 import numpy as np
 
 from simrun.engine.kernel.codes import LEAVERS, RECORD_FIELDS
-from simrun.engine.kernel.instructions import NO_INPUT
-from simrun.engine.kernel.system import Code, System
+from simrun.engine.kernel.instructions import NO_INPUT, AwaitArrivalOp, UseOp
+from simrun.engine.kernel.system import System
 from simrun.jit.kernels import inlined
 from simrun.modeling.buffers_kernel import Buffers, draw
 
-SLOPES = DUE, BORN, ASKED, DURATION, WAIT, WAITED = range(6)
+# The columns of an entity's row of `slopes`. Each is the derivative of:
+DUE = 0  # the time of its timer;
+BORN = 1  # the time at which it came;
+ASKED = 2  # the time of its latest request;
+DURATION = 3  # the length of its latest use;
+WAIT = 4  # its latest wait;
+WAITED = 5  # the sum of its waits.
+SLOPES = (DUE, BORN, ASKED, DURATION, WAIT, WAITED)
+
 SLOPE_FIELDS = ("wait", "duration", "sojourn")
-_FIRST = len(RECORD_FIELDS)
+"""The fields of a record whose derivatives follow it, in this order."""
+_WAIT_FIELD = len(RECORD_FIELDS) + SLOPE_FIELDS.index("wait")
+_DURATION_FIELD = len(RECORD_FIELDS) + SLOPE_FIELDS.index("duration")
+_SOJOURN_FIELD = len(RECORD_FIELDS) + SLOPE_FIELDS.index("sojourn")
 
 
 @inlined
@@ -22,44 +33,56 @@ def _slope_now(system: System, buffers: Buffers) -> float:
 
 
 @inlined
-def drawn_slope(buffers: Buffers, instruction: np.record) -> float:
+def drawn_slope(buffers: Buffers, instruction: UseOp | AwaitArrivalOp) -> float:
     """The derivative of the value that an instruction draws."""
-    return draw(buffers, instruction.slope_input) if instruction.slope_input != NO_INPUT else 0.0
+    if instruction.slope_input == NO_INPUT:
+        return 0.0
+    return draw(buffers, instruction.slope_input)
 
 
 @inlined
-def note_event(system: System, buffers: Buffers, timer: np.uint32) -> None:
-    """Make the derivative of this timer's time that of the present."""
-    last = system.state[0].slope
-    buffers.levels[last], buffers.levels[last + 1] = buffers.levels[last + 1], system.slopes[timer, DUE]
+def note_event(system: System, buffers: Buffers, entity_id: int) -> None:
+    """Make the derivative of this entity's timer that of the present time."""
+    of_last_event = system.state[0].slope
+    of_this_event = of_last_event + 1
+    buffers.levels[of_last_event] = buffers.levels[of_this_event]
+    buffers.levels[of_this_event] = system.slopes[entity_id, DUE]
 
 
 @inlined
-def note_birth(system: System, buffers: Buffers, number: np.uint32) -> None:
+def note_birth(system: System, buffers: Buffers, entity_id: int) -> None:
     """Start a new entity's derivatives."""
-    system.slopes[number, BORN], system.slopes[number, WAITED] = _slope_now(system, buffers), 0.0
+    system.slopes[entity_id, BORN] = _slope_now(system, buffers)
+    system.slopes[entity_id, WAITED] = 0.0
 
 
 @inlined
-def note_asking(system: System, buffers: Buffers, number: np.uint32, instruction: np.record) -> None:
+def note_asking(system: System, buffers: Buffers, entity_id: int, use: UseOp) -> None:
     """Note the derivatives of when an entity asks for a server, and of how long it will use it."""
-    system.slopes[number, ASKED] = _slope_now(system, buffers)
-    system.slopes[number, DURATION] = drawn_slope(buffers, instruction)
+    system.slopes[entity_id, ASKED] = _slope_now(system, buffers)
+    system.slopes[entity_id, DURATION] = drawn_slope(buffers, use)
 
 
 @inlined
-def note_start(system: System, buffers: Buffers, number: np.uint32) -> None:
+def note_start(system: System, buffers: Buffers, entity_id: int) -> None:
     """Note the derivatives of an entity's wait and of its finishing time."""
-    slopes, now = system.slopes, _slope_now(system, buffers)
-    slopes[number, WAIT], slopes[number, DUE] = now - slopes[number, ASKED], now + slopes[number, DURATION]
-    slopes[number, WAITED] += slopes[number, WAIT]
+    slopes = system.slopes
+    slope_now = _slope_now(system, buffers)
+    slopes[entity_id, WAIT] = slope_now - slopes[entity_id, ASKED]
+    slopes[entity_id, DUE] = slope_now + slopes[entity_id, DURATION]
+    slopes[entity_id, WAITED] += slopes[entity_id, WAIT]
 
 
 @inlined
-def record_slopes(system: System, buffers: Buffers, table: Code, number: np.uint32, row: np.uint64) -> None:
-    """Add the derivatives to a record."""
-    slopes, records, is_leaving = system.slopes, buffers.records, table == LEAVERS
-    records[_FIRST, row] = slopes[number, WAITED] if is_leaving else slopes[number, WAIT]
-    records[_FIRST + 1, row] = slopes[number, DURATION]
-    since = slopes[number, BORN] if is_leaving else slopes[number, ASKED]
-    records[_FIRST + 2, row] = _slope_now(system, buffers) - since
+def record_slopes(system: System, buffers: Buffers, table: int, entity_id: int, row: np.uint64) -> None:
+    """Add the derivatives to a record: those of the whole stay for one who leaves, and else those of the visit."""
+    slopes = system.slopes
+    if table == LEAVERS:
+        wait_slope = slopes[entity_id, WAITED]
+        since_slope = slopes[entity_id, BORN]
+    else:
+        wait_slope = slopes[entity_id, WAIT]
+        since_slope = slopes[entity_id, ASKED]
+    buffers.records[_WAIT_FIELD, row] = wait_slope
+    buffers.records[_DURATION_FIELD, row] = slopes[entity_id, DURATION]
+    buffers.records[_SOJOURN_FIELD, row] = _slope_now(system, buffers) - since_slope

@@ -5,45 +5,15 @@ same names. A field left out is zero. Entity, line, alternative, watch and expre
 `parts` and `parts_end` is a range of rows, without its end.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
-from typing import Annotated, Any, TypeVar, dataclass_transform
+from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from simrun.engine.kernel.codes import EntityRole, InterruptRule, QueueDiscipline
-
-Int64 = Annotated[int, "signed, of 64 bits"]
-"""A whole number that needs more than the 32 unsigned bits of the others."""
+from simrun.engine.kernel.codes import EntityRole, InterruptRule, QueueDiscipline, VisitOutcome
+from simrun.modeling.structs import Int64, array_of, dtype_of, struct
 
 _Struct = TypeVar("_Struct")
-
-
-@dataclass_transform(kw_only_default=True, eq_default=False)
-def struct(cls: type[_Struct]) -> type[_Struct]:
-    """Make a class a row of one of the kernel's tables: a mutable dataclass whose fields are given by name."""
-    return dataclass(kw_only=True, eq=False, repr=False)(cls)
-
-
-def _stored_as(annotation: Any) -> type:
-    if annotation is float:
-        return np.float64
-    if annotation == Int64:
-        return np.int64
-    return np.uint32
-
-
-def dtype_of(*structs: type) -> np.dtype:
-    """The NumPy type that has every field of these classes."""
-    field_types = {field.name: _stored_as(field.type) for cls in structs for field in fields(cls)}
-    widest_first = sorted(field_types.items(), key=lambda field: field[1] is np.uint32)  # So there is no padding.
-    return np.dtype(widest_first, align=True)
-
-
-def array_of(dtype: np.dtype, rows: Iterable[object]) -> np.ndarray:
-    """The rows as an array of this type. A field that a row lacks is zero."""
-    zeros = dict.fromkeys(dtype.names or (), 0)
-    return np.array([tuple((zeros | vars(row)).values()) for row in rows], dtype)
 
 
 def struct_array(cls: type[_Struct], rows: Sequence[_Struct]) -> np.ndarray:
@@ -55,46 +25,71 @@ def struct_array(cls: type[_Struct], rows: Sequence[_Struct]) -> np.ndarray:
 class EntityStruct:
     """Whatever moves through the steps. The first few only head a list or hold a timer."""
 
-    waited: float = 0.0
-    """The sum of its waits so far; NaN once it is turned away."""
+    # What every step reads comes first, so that it shares few lines of the processor's cache.
+    pc: int = 0
+    """Its next instruction. A timer that belongs to a resource or a line keeps that one's number here."""
+    type: int = 0
+    place: int = 0
+    """Its timer's leaf in the event list, or 0 while it has no timer."""
+    owner: int = 0
+    """Who holds its attributes and resources: itself, or the entity whose branch it is."""
+    previous: int = 0
+    """Its neighbours in whichever list it is in."""
+    next: int = 0
     asked: float = 0.0
     """When it made its latest request."""
     wait: float = 0.0
     """How long that request waited; NaN until it is first met."""
-    left: float = 0.0
+    waited: float = 0.0
+    """The sum of its waits so far; NaN once it is turned away."""
     duration: float = 0.0
     """The whole length of its latest use."""
-    priority: float = 0.0
-    """Lines are in order of this, least first, and then of `order`."""
-    order: float = 0.0
-    deadline: float = 0.0
-    """When its patience ends."""
-    due: float = 0.0
-    passed: float = 0.0
-    previous: int = 0
-    next: int = 0
-    child: int = 0
-    place: int = 0
-    """Its timer's leaf in the event list, or 0 while it has no timer."""
-    pc: int = 0
-    """Its next instruction. A timer that belongs to a resource or a line keeps that one's number here."""
-    type: int = 0
-    owner: int = 0
-    """Who holds its attributes and resources: itself, or the entity whose branch it is."""
-    parent: int = 0
-    children: int = 0
-    alternative: int = 0
+    gave_up: VisitOutcome = VisitOutcome.SERVED
     line: int = 0
     """The line that it waits in."""
+
+    time_left: float = 0.0
+    """How much of its use is still to do, once it next gets its servers."""
+    priority: float = 0.0
+    """Lines are in order of this, least first. For a sharer, it is the attained service at which it will finish."""
+    turn: float = 0.0
+    """Orders those of equal priority, least first."""
+    start_turn: float = 0.0
+    """Orders those in service by when they began."""
+    deadline: float = 0.0
+    """When its patience ends."""
+    alternative: int = 0
+    """The alternative that it was last granted."""
+    heap_child: int = 0
+    """Its first child, in a line that is a heap."""
+    held: int = 0
+    """The servers that it has seized and not yet let go, of all resources together."""
     watch: int = 0
     """The condition that it waits on."""
     watch_previous: int = 0
+    """Its neighbours among those who wait on that condition."""
     watch_next: int = 0
-    held: int = 0
-    gave_up: int = 0
-    leaving: bool = False
+
+    parent: int = 0
+    """For a branch, the entity that waits for it. For a batch's leader, the first member."""
+    branches: int = 0
+    """Its branches that have yet to end."""
+    is_leaving: bool = False
+    """Whether it is to leave, because one of its branches or its batch did."""
     is_stuck: bool = False
-    passes: int = 0
+    """Whether the last check found it in a deadlock."""
+    instant_passes: int = 0
+    """Its passes through a `forever` list since the clock last moved."""
+    passed_at: float = 0.0
+    """When it last came to the end of that list."""
+    longest_branch_wait: float = 0.0
+    """The most that any of its branches has waited, of those that have ended."""
+    arrivals_due: float = 0.0
+    """For a source, how many are still to come at the time of its timer; 0 until their number is known."""
+    stock_change: float = 0.0
+    """What it waits to add to a stock; negative to take."""
+    batch_due: float = 0.0
+    """When the batch that it waits in must go, even if it is not full."""
 
 
 @struct
@@ -174,12 +169,19 @@ class ResourceStruct:
 
     # The rest is the kernel's to change.
     sharers: float = 0.0
-    staying: float = 0.0
-    virtual: float = 0.0
-    updated: float = 0.0
-    spare: float = 0.0
+    """Under processor sharing, the entities in service."""
+    overtime: float = 0.0
+    """The servers who go on serving sharers past the end of their shift."""
+    attained: float = 0.0
+    """The service that one sharer would have had, if it had been there since the resource was last idle."""
+    attained_at: float = 0.0
+    """The time up to which that is counted."""
+    obtainable: float = 0.0
+    """During the check for deadlock, the servers that no stuck entity holds."""
     shift: int = 0
+    """The shifts that have begun."""
     is_dirty: bool = False
+    """Whether it is among the `dirty` resources."""
 
 
 @struct
@@ -340,30 +342,55 @@ class StateStruct:
     """The register for the derivative of the last event's time. The next is for that of the event under way."""
 
     # The rest changes during a run.
-    orders: float = 0.0
-    entities: float = 0.0
-    spun_at: float = 0.0
-    culprit_value: float = 0.0
-    root: Int64 = 0
-    leaves: Int64 = 0
-    free_leaf: Int64 = 0
-    scheduled: Int64 = 0
-    chunk_ends: Int64 = 0
-    spare: int = 0
-    fresh: int = 0
-    free: int = 0
-    current: int = 0
-    ready: int = 0
-    ready_last: int = 0
-    newest: int = 0
-    dirty: int = 0
-    dirty_watches: int = 0
     started: bool = False
+    """Whether a replication is under way."""
     before_horizon: bool = False
     step_open: bool = False
-    spins: int = 0
+    """Whether a step of the run has ended, and its observation has yet to be closed."""
+    chunk_ends: Int64 = 0
+    """The count of events after which the chunk ends with the replication under way."""
+    last_turn: float = 0.0
+    """The last number given out as an entity's `turn` or `start_turn`."""
+
+    root: Int64 = 0
+    """The root of the event list."""
+    leaves: Int64 = 0
+    """The leaves that it has, vacant or not."""
+    free_leaf: Int64 = 0
+    """The first in the chain of vacant leaves."""
+    timer_turn: Int64 = 0
+    """The turn of the last timer to be set, as the bits that it has in a rank."""
+    spare_leaf: int = 0
+    """The leaf of the event just past, until a new timer takes it or it is vacated."""
+
+    entities: float = 0.0
+    """The entities started in this replication, but for the hidden ones."""
+    fresh: int = 0
+    """The first entity that has never been used."""
+    free_entity: int = 0
+    """The first in the chain of entities that can be used again."""
+    newest: int = 0
+    """The entity last started; 0 if the last StartOp started none."""
+
+    current: int = 0
+    """The entity that is in the midst of its instructions, while the kernel pauses or servers are handed on."""
+    first_ready: int = 0
+    """The chain of entities that go on at this instant."""
+    last_ready: int = 0
+    dirty_count: int = 0
+    """How much of `dirty` is filled."""
+    dirty_watch_count: int = 0
+    """How much of `dirty_watches` is filled."""
+
+    instant_loops: int = 0
+    """How often loops have gone round at the time `looped_at`."""
+    looped_at: float = 0.0
     idle_events: int = 0
+    """The events past the horizon since anyone left."""
     culprit: int = 0
+    """The instruction that a fault is blamed on."""
+    culprit_value: float = 0.0
+    """The value that was at fault."""
 
 
 ENTITY = dtype_of(EntityStruct)

@@ -9,34 +9,122 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats, Ints
-from simrun.engine.kernel.event_list import VACANT, record_type, replay, time_of
+from simrun.engine.kernel.event_list import VACANT, replay, time_of
 from simrun.inputs.lattice_kernel import snap
 from simrun.jit.kernels import event_kernel, inlined, outlined
 from simrun.jit.references import by_reference
 from simrun.modeling.buffers_kernel import Buffers, draw, end_observation, end_replication, new_record, pass_time
 from simrun.modeling.program_kernel import execute
+from simrun.modeling.structs import dtype_of, struct
 
-# `when`, `speed`, `scale`, `test` and `chance` are registers; `cases` and the like start ranges. An event's code
-# works out its `when` and `speed` from `survey` on, its clock from `setting` on, and its chances from `choosing` on.
-# Its clock read `left` at the time `since`, and runs at `pace`; `slope` and `since_slope` are their derivatives.
-# It is `due` at `origin` + `offset`.
-EVENT = record_type(
-    floats="left since pace due origin offset rate slope since_slope",
-    places="when speed scale survey setting choosing code_end cases cases_end branches branches_end choice running "
-    "memoryless",
-)
-# `slope_input` is one more than the input of the clock's derivatives, or 0.
-CASE = record_type(places="test input slope_input")
-# In the lists, the variables that it sets start at `variables`, and then come the events that it affects.
-BRANCH = record_type(places="chance code code_end variables affected affected_end")
-# With path derivatives, `stay_slope` is the register for that of each stay, and `slope` is that of the time.
-# `race` is the time of the clocks, which is the run's own unless each stay is replaced by its mean.
-# `lasting` counts the running clocks that have a memory, and `newly_set` those of them just set.
-CONTROL = record_type(
-    floats="slope race origin offset",
-    places="started variables fresh stops stops_end culprit counts_events redraws stays_are_means stay_slope root "
-    "lasting newly_set",
-)
+
+@struct
+class GsmpEventStruct:
+    """An event and its clock."""
+
+    left: float
+    """What the clock read at the time `since`."""
+    since: float
+    pace: float
+    """The speed at which it has run since then."""
+    due: float
+    """When it runs out: at `origin` + `offset`."""
+    origin: float
+    offset: float
+    rate: float
+    """The rate of a memoryless clock."""
+    slope: float
+    """The derivative of `left`."""
+    since_slope: float
+    """The derivative of `since`."""
+    when: int
+    """The register that says whether it is enabled."""
+    speed: int
+    """The register of its speed."""
+    scale: int
+    """The register of the factor on a new clock."""
+    survey: int
+    """Where the code for `when` and `speed` starts."""
+    setting: int
+    """Where the code for its clock starts."""
+    choosing: int
+    """Where the code for the chances of its branches starts."""
+    code_end: int
+    cases: int
+    cases_end: int
+    branches: int
+    branches_end: int
+    choice: int
+    """The input of the uniforms that choose a branch."""
+    running: bool
+    memoryless: bool
+
+
+@struct
+class GsmpCaseStruct:
+    """One way to set an event's clock."""
+
+    test: int
+    """The register that says whether it applies."""
+    input: int
+    slope_input: int
+    """One more than the input of the clock's derivatives, or 0."""
+
+
+@struct
+class GsmpBranchStruct:
+    """One of the transitions that an event may cause."""
+
+    chance: int
+    """The register of its probability."""
+    code: int
+    code_end: int
+    variables: int
+    """Where the variables that it sets start in `lists`."""
+    affected: int
+    """Where they end, and the events that it affects start."""
+    affected_end: int
+
+
+@struct
+class GsmpControlStruct:
+    """The settings of a run, and all of its state that is no table."""
+
+    slope: float
+    """The derivative of the time."""
+    race: float
+    """The time of the clocks, which is the run's own unless each stay is replaced by its mean."""
+    origin: float
+    """The last event was due at `origin` + `offset`."""
+    offset: float
+    started: bool
+    variables: int
+    """How many of the registers are state variables."""
+    fresh: int
+    """The register that says whether every clock with a memory has just been set."""
+    stops: int
+    """Where the code for the stopping conditions starts."""
+    stops_end: int
+    culprit: int
+    """The event that a fault is blamed on."""
+    counts_events: bool
+    redraws: bool
+    """Whether memoryless clocks are drawn again at each transition."""
+    stays_are_means: bool
+    stay_slope: int
+    """With path derivatives, the register for that of each stay; else 0."""
+    root: int
+    """The root of the event list."""
+    lasting: int
+    """The running clocks that have a memory."""
+    newly_set: int
+    """Those of them that were just set."""
+
+
+EVENT = dtype_of(GsmpEventStruct)
+CASE = dtype_of(GsmpCaseStruct)
+BRANCH = dtype_of(GsmpBranchStruct)
+CONTROL = dtype_of(GsmpControlStruct)
 NO_EVENT, BAD_SPEED, NO_CLOCK, BAD_CHANCES, BAD_STATE, UNKNOWN_OPERATOR = range(1, 7)
 RAN_OUT = -1
 _OFF_THE_LATTICE = 1e-6
