@@ -98,7 +98,7 @@ def read_duration(data: Any) -> Distribution:
 
 def check_batch(distribution: Distribution) -> Distribution:
     """Return the distribution, or raise InputError if it cannot be that of the size of a batch."""
-    sizes = distribution.ppf(_PROBED_QUANTILES)
+    sizes = distribution.ppf(_PROBED_QUANTILES.copy())  # It may overwrite them.
     if (sizes != np.round(sizes)).any() or not 0 < distribution.average <= MOST_SERVERS:
         raise InputError(f"must give whole numbers, with a mean above 0 and at most {MOST_SERVERS:,}")
     return distribution
