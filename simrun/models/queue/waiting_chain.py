@@ -55,7 +55,7 @@ class WaitingChain(Model):
 
         Splitting takes the least of the gaps' density over a range to be at one of its ends, so it needs one peak.
         """
-        heights = self.gaps.pdf(self.gaps.ppf(_PROBED_QUANTILES))
+        heights = self.gaps.pdf(self.gaps.ppf(_PROBED_QUANTILES.copy()))  # ppf may overwrite them.
         if heights is None:
             return "the gaps between arrivals have no density"
         changes = np.diff(heights)
