@@ -232,6 +232,11 @@ SERVICE = ONE_PLACE | {"arrivals": poisson(0.01), "scene_time": 1, "transport_pr
     "keys",
     [
         {"model": mm1(0.1), "scenarios": {"a": {"service": FROM_FILE}}},
+        {"model": mm1(0.1, service=FROM_FILE), "scenarios": {"a": {"service": {"file": "talk.csv"}}}},
+        {
+            "model": process_with(steps=[{"delay": FROM_FILE}]),
+            "sweep": {"entities.call.steps.0.delay": [{"file": "talk.csv"}]},
+        },
         {"model": mm1(0.1, service=FROM_FILE), "sweep": {"service.file": ["talk.csv"]}},
         {"model": mm1(0.1, service={"file": "talk.csv"}), "scenarios": {"a": {"service.type": "empirical"}}},
         {"model": process_with(), "scenarios": {"a": {"entities.call.steps.0.delay": FROM_FILE}}},

@@ -131,7 +131,10 @@ class Entry:
 
     def holding(self, value: Any) -> "Entry":
         """Return the entry that another value would be, in this one's place."""
-        return Entry(value, self._declaration, fallback=self._fallback, parent=self.parent, key=self.key)
+        declaration = self._declaration
+        if self.section is not None and _are_some_keys_of(self.section, value):
+            declaration = Declaration((SectionOf(self.section),), declaration.marks)
+        return Entry(value, declaration, fallback=self._fallback, parent=self.parent, key=self.key)
 
     def at(self, *path: Any) -> "Entry":
         """Return the entry at a path within it. A key that is not given has the value None, and its declared kind."""
@@ -189,6 +192,12 @@ class Entry:
         if isinstance(form, SectionOf):
             return declared_keys(form.section).get(key, UNDECLARED)
         return UNDECLARED
+
+
+def _are_some_keys_of(section: type[BaseModel], value: Any) -> bool:
+    """Whether a value changes some keys of a section that has a `type`, and leaves that as it is."""
+    keys = declared_keys(section).keys()
+    return isinstance(value, Mapping) and "type" in keys and "type" not in value and value.keys() <= keys
 
 
 def _entries_of(section: Any) -> Any:
