@@ -22,18 +22,16 @@ _MOST_KEYS = 200  # Far more than steps may nest, and far fewer than Python may 
 _MOST_DIGITS = 8  # No list is longer, and Python refuses to convert thousands of digits.
 
 
-class WithExpressions(Config):
-    """A section in which some numbers are written as expressions, such as `mean: 2 * pace`."""
+class AsWritten(Config):
+    """A validated section with its keys as they were written, where those differ: `mean: 2 * pace`, for one."""
 
     section: Any
-    """The validated section that they gave."""
     entries: dict[str, Any]
-    """Its keys, with the expressions in place of those numbers."""
     numbers: dict[Any, float] = Field({})
     """What each expression came to, by its path. While they come to the same, the section need not be read again."""
 
     def spec_entries(self) -> dict[str, Any]:
-        """The keys with their expressions, so that a change to a parameter reaches the section."""
+        """The keys as written, so that a change to a parameter reaches the section."""
         return self.entries
 
     def class_of_entries(self) -> type[Config]:
@@ -52,7 +50,7 @@ def opened(value: Any) -> Any:
 
 def section_of(value: Any) -> Any:
     """The section that a value stands for, such as the distribution of the gaps for a renewal process."""
-    if isinstance(value, WithExpressions):
+    if isinstance(value, AsWritten):
         return section_of(value.section)
     if isinstance(value, Config) and isinstance(value.spec_entries(), Config):
         return section_of(value.spec_entries())

@@ -167,3 +167,10 @@ class Undeclared(Model):
 def test_a_plugins_undeclared_numbers_are_all_tried():
     slopes = {(name, "elasticity") for name in ("x", "period", "weights")}
     assert tried(Undeclared()) == slopes | {("period", "count")}
+
+
+def test_odds_move_as_the_shares_that_they_stand_for():
+    """The mean is 0.75 * 1 + 0.25 * 5 = 2, and it rises by 4 for each unit of the second share."""
+    delay = {"type": "mixture", "components": [1, 5], "weights": [3, 1]}
+    found = effects(process([{"delay": delay, "name": "rest"}]), "mean(sojourn)", only="rest.delay.weights.1")
+    assert_agrees(found["entities.job.steps.0.delay.weights.1", "elasticity"], 0.25 * 4 / 2, within=0.1)

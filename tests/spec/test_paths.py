@@ -187,3 +187,17 @@ def test_a_plugin_keeps_its_sections_too_unless_it_needs_plain_data():
     other = model.with_parameter("cleared", 3)
     assert other.work is model.work and (other.cleared, other.limit) == (3, None)
     assert Prying.read({"work": exponential(2)}).with_changes({"cleared": 3}).as_spec()["work"] == exponential(2)
+
+
+def test_a_process_changes_an_input_as_it_was_written():
+    def mean_after(duration, key, value):
+        model = model_of(desk(duration))
+        stored = type(model).read(model.as_spec())
+        (step,) = stored.with_changes({f"entities.call.steps.0.for.{key}": value}).description.entities["call"].steps
+        return step.duration.average
+
+    assert mean_after({"type": "mixture", "components": [1, 5], "weights": [3, 1]}, "weights.0", 1) == 3
+    assert mean_after({"type": "normal", "mean": 8, "sd": 1}, "type", "gamma") == pytest.approx(8)
+    assert mean_after({"type": "constant", "value": 8}, "value", 2) == 2
+    with pytest.raises(InputError, match="Add min: 0"):
+        mean_after({"type": "normal", "mean": 8, "sd": 1}, "sd", 6)

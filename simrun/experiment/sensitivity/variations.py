@@ -80,7 +80,8 @@ def _shares_in(holder: LabelledEntry) -> list[LabelledEntry]:
         shares += [part for part in parts if part.entry.kind is Kind.SHARE and part.entry.is_leaf]
     if len(shares) < 2 or not all(_is_number(share.entry) for share in shares):
         return []
-    return shares if math.isclose(sum(share.entry.value for share in shares), 1) else []
+    total = sum(share.entry.value for share in shares)
+    return shares if total > 1 or math.isclose(total, 1) else []  # Above 1 they are odds, such as [3, 1].
 
 
 class _Finder:
@@ -188,9 +189,11 @@ class _Finder:
         self._shares_seen.update(share.path for share in shares)
         if len(shares) > _MOST_SHARES:
             return
-        sizes = {dotted(share.path): share.entry.value for share in shares}
+        total = sum(share.entry.value for share in shares)
+        whole = 1 if math.isclose(total, 1) else total
+        sizes = {dotted(share.path): share.entry.value / whole for share in shares}
         for share in shares:
-            if 0 < share.entry.value < 1:
+            if 0 < share.entry.value < whole:
                 upper, lower = (_with_share_scaled(sizes, dotted(share.path), factor) for factor in self._factors)
                 self._add(share.path, share.label, Change.ELASTICITY, upper, lower=lower)
 

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from simrun.core.config import Config, Entry, Kind, describe, parse_number, read_as, refuse_rate
 from simrun.core.errors import InputError, KeyPath, Problem, under, unknown
-from simrun.core.paths import WithExpressions, opened, section_of, value_at
+from simrun.core.paths import AsWritten, opened, section_of, value_at
+from simrun.core.units import without_units
 from simrun.expressions.syntax import Number, names_in, parse
 from simrun.inputs.arrivals import ARRIVALS
 from simrun.inputs.distributions.atomic import Constant
+from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.own_units import in_spec_unit
-from simrun.models.process.parameters import ParameterTable, in_plain_form, is_expression
+from simrun.models.process.parameters import ParameterTable, is_expression
 
 _LARGEST_EXACT_WHOLE = 2**53
 
@@ -23,35 +25,36 @@ class ReadSection(NamedTuple):
 
     value: Any
     stored: Any
-    """What the model keeps in its place: the value itself, or else a form that shows its expressions."""
+    """What the model keeps in its place: the value itself, or else a form that shows how it was written."""
 
 
 def read_section(data: Any, annotation: Any, parameters: ParameterTable) -> ReadSection:
     """Validate data as this annotation. It may be what an earlier reading stored, which is then kept if it can be."""
-    if isinstance(data, Config) and not isinstance(data, WithExpressions):
+    if isinstance(data, Config) and not isinstance(data, AsWritten):
         return ReadSection(read_as(annotation, data), data)
-    written = describe(_with_expressions_opened(data), annotation)
+    written = describe(_reopened(data), annotation)
     if written.kind is Kind.TIME:
         refuse_rate(written.value)
     filler = _Filler(parameters)
     filled = written.with_leaves(filler.filled)
-    if isinstance(data, WithExpressions) and data.numbers == filler.numbers:
+    if isinstance(data, AsWritten) and data.numbers == filler.numbers:
         return ReadSection(read_as(annotation, data.section), data)
     try:
         value = read_as(annotation, filled)
     except InputError as error:
         raise InputError(map(filler.explained, error.problems)) from None
-    return ReadSection(value, _stored_form(value, filler.kept_as_written(filled), filler.numbers))
+    kept = _kept_as_written(written.holding(filled), value) | filler.expressions
+    return ReadSection(value, _stored_form(value, kept, filler.numbers))
 
 
-def _with_expressions_opened(data: Any) -> Any:
-    """Return the data with each section that holds expressions as its keys. All other sections stay closed."""
-    if isinstance(data, WithExpressions):
+def _reopened(data: Any) -> Any:
+    """Return the data with each section that was stored as written as its keys. All other sections stay closed."""
+    if isinstance(data, AsWritten):
         data = data.entries
     if isinstance(data, dict):
-        return {key: _with_expressions_opened(value) for key, value in data.items()}
+        return {key: _reopened(value) for key, value in data.items()}
     if isinstance(data, list):
-        return list(map(_with_expressions_opened, data))
+        return list(map(_reopened, data))
     return data
 
 
@@ -60,16 +63,14 @@ class _Filler:
 
     def __init__(self, parameters: ParameterTable) -> None:
         self._parameters = parameters
-        self._expressions: list[Entry] = []
-        self._constants: list[Entry] = []
         self._unknown_names: dict[KeyPath, str] = {}
+        self.expressions: dict[KeyPath, str] = {}
+        """Those that read a parameter, with their times as numbers."""
         self.numbers: dict[KeyPath, float] = {}
-        """What each expression that reads a parameter came to."""
+        """What each of them came to."""
 
     def filled(self, entry: Entry) -> Any:
         """Return the number that a lone value stands for, or else the value as it is, for its field to judge."""
-        if entry.parent is not None and entry.parent.section is Constant:
-            self._constants.append(entry.parent)
         if entry.kind is None or not entry.kind.is_number or not is_expression(entry.value):
             return entry.value
         try:
@@ -79,9 +80,10 @@ class _Filler:
         if not isinstance(node, Number):
             self._unknown_names[entry.path] = names_in(node)[0]
             return entry.value
-        if names_in(parse(str(in_plain_form(entry.value)))):
+        text = without_units(entry.value)
+        if names_in(parse(text)):
             _refuse_under_another_unit(entry)
-            self._expressions.append(entry)
+            self.expressions[entry.path] = text
             self.numbers[entry.path] = node.value
         is_whole = node.value.is_integer() and abs(node.value) < _LARGEST_EXACT_WHOLE
         return int(node.value) if is_whole else node.value
@@ -94,20 +96,21 @@ class _Filler:
         hint = "Only numbers and parameters may stand here; a distribution's `times` may be any expression."
         return Problem(f"{unknown('parameter', name, self._parameters.values)} {hint}", problem.path)
 
-    def kept_as_written(self, filled: Any) -> dict[KeyPath, Any]:
-        """Return, by path, the values that the validated section would not write back as they must be."""
-        kept: dict[KeyPath, Any] = {}
-        for constant in self._constants:
+
+def _kept_as_written(written: Entry, value: Any) -> dict[KeyPath, Any]:
+    """Return, by path, what validation altered that a later change needs as it was written. None is a key left out."""
+    kept: dict[KeyPath, Any] = {}
+    for entry in written.walk():
+        if entry.section is Constant:
             # As a bare number it would be read back as an expression, and have no path to its `value`.
-            kept[*constant.path, "type"] = "constant"
-        for entry in self._expressions:
-            if entry.kind is Kind.SHARE and entry.parent is not None:
-                # Odds such as [n, 1] are validated into shares, which fit only the present value of n.
-                for position, share in enumerate(value_at(filled, entry.parent.path)):
-                    kept[*entry.parent.path, position] = parse_number(share)
-        for entry in self._expressions:
-            kept[entry.path] = in_plain_form(entry.value)
-        return kept
+            kept[*entry.path, "type"] = "constant"
+        elif isinstance(entry.value, dict) and entry.section and issubclass(entry.section, Distribution):
+            # A default of this family would be an unknown key after a change of `type`. A file's unit has to stay.
+            added = opened(value_at(value, entry.path)).keys() - entry.value.keys() - {"clock_unit"}
+            kept |= {(*entry.path, key): None for key in added}
+        elif entry.kind is Kind.SHARE and parse_number(entry.value) != value_at(value, entry.path):
+            kept[entry.path] = parse_number(entry.value)  # Odds such as [3, 1] were turned into shares.
+    return kept
 
 
 def _refuse_under_another_unit(entry: Entry) -> None:
@@ -130,8 +133,10 @@ def _stored_form(value: Any, kept: dict[KeyPath, Any], numbers: dict[KeyPath, fl
     entries = (dict(section) if isinstance(section, Constant) else opened(section)).copy()
     for key in {path[0] for path in kept}:
         entries[key] = _stored_form(entries[key], _within(kept, key), _within(numbers, key))
+        if entries[key] is None:
+            del entries[key]
     if isinstance(value, Config):
-        return WithExpressions(section=value, entries=entries, numbers=numbers)
+        return AsWritten(section=value, entries=entries, numbers=numbers)
     return entries
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from simrun.core import units
 from simrun.core.config import Chance, Config, check_sums_to_one, parse_text, read_as
 from simrun.core.errors import InputError, KeyPath, Problem, Problems, brief, unknown
-from simrun.core.paths import WithExpressions, opened
+from simrun.core.paths import AsWritten, opened
 from simrun.engine.steps.values import Cases, Scaled, Value
 from simrun.expressions.syntax import Name, Node, Number, names_in
 from simrun.inputs.distributions.atomic import Discrete
@@ -124,10 +124,10 @@ class ValueReader:
     def _distribution(self, data: dict[str, Any] | Config, path: KeyPath, is_time: bool) -> Value:
         """Read a distribution, whose key `times` is an expression that multiplies each draw."""
         annotation = Duration if is_time else AnyDistribution
-        keys = data.entries if isinstance(data, WithExpressions) else data
+        keys = data.entries if isinstance(data, AsWritten) else data
         if not (isinstance(keys, dict) and "times" in keys):
             return self.section(data, path, annotation) or _STAND_IN
-        if isinstance(data, WithExpressions):
+        if isinstance(data, AsWritten):
             unscaled = data.section
         else:
             unscaled = {key: value for key, value in keys.items() if key != "times"}
@@ -138,7 +138,7 @@ class ValueReader:
         # The factor is stored with the distribution, which cannot hold it.
         stored_factor = self.stored.pop((*path, "times"), None)
         entries = opened(self.stored[path]) | {"times": stored_factor}
-        self.stored[path] = WithExpressions(section=self.stored[path], entries=entries)
+        self.stored[path] = AsWritten(section=self.stored[path], entries=entries)
         return Scaled(distribution, factor)
 
     def _drawn_label(self, data: dict[str, Any], path: KeyPath, labels: tuple[str, ...]) -> Value:
