@@ -104,7 +104,7 @@ def test_the_load_is_worked_out_from_the_steps(steps, load_found):
     [
         (["{use: doctor, for: 10}"], "at 'doctor', the work asked over the servers, is 1,"),
         (["{hold: doctor, do: [{use: nurse, for: 6}, {delay: 6}]}"], "at 'doctor', .* is at least 1.2"),
-        (["{seize: doctor}", "{delay: 11}", "{release: doctor}", "{delay: 50}"], "at 'doctor', .* is at least 1.1"),
+        (["{seize: doctor}", "{delay: 11}", "{release: doctor}", "{delay: 50}"], "at 'doctor', .* is 1.1,"),
         (["{use: nurse, for: 15}", "{use: {any: [nurse, doctor]}, for: 18}"], "'nurse' and 'doctor' together"),
         (["{if: kits > 1, then: {use: doctor, for: 30}, else: {use: doctor, for: 12}}"], "is at least 1.2"),
     ],
@@ -117,7 +117,7 @@ def test_an_overloaded_resource_is_refused_by_name(steps, message):
 @pytest.mark.parametrize(
     "steps",
     [
-        ["{use: doctor, for: 30, patience: 5}"],
+        ["{use: doctor, for: 30, give_up_when: kits > 3}"],
         ["{if: doctor.in_queue > 3, then: leave}", "{use: doctor, for: 30}"],
         ["{hold: nurse, do: {use: doctor, for: 9}}"],
         ["{batch: 4, do: {use: doctor, for: 30}}"],

@@ -65,9 +65,3 @@ def explain_growth(system: System, steps: list[str], most: int, now: float) -> s
     entities = system.entities[system.state[0]["first_entity"] : system.state[0]["fresh"]]
     where = steps[int(np.bincount(entities["pc"]).argmax())]
     return f"at time {now:g}, more than {most:,} entities are present, most of them at {where}; is it overloaded?"
-
-
-def explain_overload(step: str, waiting: int, now: float) -> str:
-    """The message for a queue that has kept on growing."""
-    cause = f"the queue at {step} keeps growing: by time {now:g}, {waiting:,} are waiting"
-    return f"{cause}. The model is overloaded, so it has no steady state. Lower the load, or give it a horizon."

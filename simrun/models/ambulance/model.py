@@ -1,6 +1,5 @@
 """The `ambulance` plugin."""
 
-import math
 from collections.abc import Set
 from typing import Any, ClassVar, Self
 
@@ -10,20 +9,22 @@ from pydantic import model_validator
 from simrun.core.errors import Problems
 from simrun.inputs.distributions.bounded import Triangular
 from simrun.inputs.streams import Streams
+from simrun.loads.description import OfferedWork
+from simrun.loads.model import QueueingModel
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import CUSTOMER, OBSERVATION, TIME, Column, ConditionalDistribution, duration, flag
 from simrun.measures.exact import Exact, ExactDistribution, States
 from simrun.modeling.arrival_driven import OCCUPANCY_COLUMNS
-from simrun.modeling.defaults import heavy_tail_fault
 from simrun.modeling.model import Simulation
-from simrun.modeling.protocols import Stability, Workload
-from simrun.modeling.queueing_formulas import heavy_traffic_variance, pollaczek_khinchine, relaxation_time
+from simrun.modeling.protocols import Workload
+from simrun.modeling.queueing_formulas import heavy_traffic_variance, pollaczek_khinchine
 from simrun.models.ambulance.keys import AmbulanceKeys
+from simrun.models.ambulance.load import offered_work
 from simrun.models.ambulance.simulation import RESPONSE_DISTRIBUTION, AmbulanceService
 from simrun.models.ambulance.workload import AmbulanceWorkload
 
 
-class Ambulance(AmbulanceKeys):
+class Ambulance(QueueingModel, AmbulanceKeys):
     """Ambulances serving calls on a unit square with a hospital at its centre (Henderson 2006)."""
 
     example: ClassVar[str] = """
@@ -98,29 +99,8 @@ class Ambulance(AmbulanceKeys):
     def obstacle_to_scores(self, name: str, parts: list[Aggregate]) -> str | None:
         return None
 
-    def obstacle_to_regeneration(self) -> str | None:
-        return None if self.arrivals.gaps() else "its arrivals depend on the time"
-
-    def stability(self) -> Stability:
-        if self.when_busy == "lose":
-            return Stability(True, "calls that find no ambulance free are lost, so no queue forms")
-        load = self.arrivals.long_run_rate() * self.work_when_saturated() / len(self.bases)
-        driving = "mean driving" if self.locations else "p + 2(1 − p)/3"
-        return Stability.of_load(load, f"rate × ({driving} + mean scene time) / ambulances")
-
-    def relaxation_time(self) -> float | None:
-        rate, work = self.arrivals.long_run_rate(), self.work_when_saturated()
-        square, dispersion = work**2 + self.scene_time.moments()[1], self.arrivals.count_variance() / rate
-        longest_wait = 0.0 if self.when_busy == "lose" else math.inf
-        return relaxation_time(rate, work, square, len(self.bases), dispersion, longest_wait)
-
-    def has_finite_variance(self, part: Aggregate) -> bool:
-        return part.order < math.inf and self.finite_moments() == 4
-
-    def known_faults(self, part: Aggregate) -> dict[str, str]:
-        holds_up = not self.terminating and self.when_busy == "queue" and len(self.bases) == 1 and part.order >= 1
-        waits = {"response", "wait", "in_queue", "in_system"} & set(part.needs)
-        return heavy_tail_fault("scene_time") if holds_up and waits and self.scene_time.finite_moments < 4 else {}
+    def _describe_work(self) -> OfferedWork:
+        return offered_work(self)
 
     def workload(self) -> Workload | None:
         gaps = self.arrivals.gaps()
@@ -133,7 +113,7 @@ class Ambulance(AmbulanceKeys):
     def heavy_traffic_variances(self) -> dict[str, float]:
         """The drives' variance is taken as that of a round trip from the hospital, 1/6."""
         gaps, load = self.arrivals.gaps(), self.stability().load
-        if not (gaps and load):
+        if not (gaps and load) or self.when_busy == "lose":
             return {}
         variance = heavy_traffic_variance(load, gaps, self.work_when_saturated(), self.scene_time.moments()[1] + 1 / 6)
         return dict.fromkeys(("mean(wait)", "mean(response)", "mean(in_queue)"), variance)

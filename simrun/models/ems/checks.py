@@ -11,9 +11,9 @@ from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.poisson import check_shared_days
 from simrun.modeling.customers import ByClass, each_class, of_class
 from simrun.modeling.servers import Schedule
-from simrun.models.ems import load
 from simrun.models.ems.city import MOST_AMBULANCES
 from simrun.models.ems.columns import RESERVED
+from simrun.models.ems.drives import sign_of_metres
 from simrun.models.ems.keys import EmsKeys
 from simrun.models.ems.move_up import Dmexclp, PriorityList, coverage
 from simrun.models.ems.state_kernel import DURATIONS, HANDOVER, SCENE
@@ -127,9 +127,7 @@ def doubts_about(model: EmsKeys) -> Iterator[Problem]:
                 yield Problem(
                     f"has no effect, since the log gives it for every call. {advice * (key in DURATIONS)}", (key,)
                 )
-    if advice := load.sign_of_metres(model):
+    if advice := sign_of_metres(model):
         yield Problem(advice, ("travel",))
     if city.log and (late := np.count_nonzero(city.log.times >= (model.horizon or math.inf))):
         yield Problem(f"{late:,} of the log's {city.log.times.size:,} calls come later, and are left out", ("horizon",))
-    if not model.terminating and (found := load.stability(model)).stable is None:
-        yield Problem(found.reason, ("arrivals",))

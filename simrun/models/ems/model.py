@@ -1,8 +1,7 @@
 """The `ems` plugin."""
 
-import math
 from collections.abc import Set
-from functools import cached_property
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import PrivateAttr, model_validator
@@ -12,24 +11,23 @@ from simrun.expressions.syntax import quoted
 from simrun.geography.places import KM_IN
 from simrun.geography.sketch import Sketch
 from simrun.inputs.streams import Streams
-from simrun.measures.aggregates import Aggregate
+from simrun.loads.description import OfferedWork
+from simrun.loads.model import QueueingModel
 from simrun.measures.columns import Column
-from simrun.modeling.customers import each_class
-from simrun.modeling.defaults import heavy_tail_fault
 from simrun.modeling.model import Simulation
 from simrun.modeling.protocols import Stability
-from simrun.modeling.queueing_formulas import relaxation_time
 from simrun.modeling.servers import Schedule
-from simrun.models.ems import checks, load
+from simrun.models.ems import checks
 from simrun.models.ems.columns import TRACE_COLUMNS, recipes_of
+from simrun.models.ems.drives import sign_of_metres
 from simrun.models.ems.keys import EmsKeys
-from simrun.models.ems.move_up import Home
+from simrun.models.ems.load import offered_work
 
 if TYPE_CHECKING:
     from simrun.modeling.depiction import Depiction
 
 
-class Ems(EmsKeys):
+class Ems(QueueingModel, EmsKeys):
     """An ambulance service in a real place: roads, stations, hospitals, priorities, shifts and move-up."""
 
     example_unit: ClassVar[str | None] = "minute"
@@ -106,7 +104,7 @@ class Ems(EmsKeys):
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         from simrun.models.ems.simulation import RunningService
 
-        return RunningService(self, streams, wanted)
+        return RunningService(self, streams, wanted, self.growth_watch())
 
     def trace(self, streams: Streams, count: int) -> list[dict[str, Any]]:
         from simrun.models.ems.simulation import trace_of
@@ -128,49 +126,16 @@ class Ems(EmsKeys):
         return Sketch(city.places, stations, city.hospitals, city.roads, self.area_size, bool(city.log), unit)
 
     def doubts(self, measured: Set[str]) -> list[Problem]:
-        return list(checks.doubts_about(self))
+        doubts = list(checks.doubts_about(self))
+        if not self.terminating and self.stability().stable is None:
+            doubts.append(Problem(self.stability().reason, ("arrivals",)))
+        return doubts
 
-    @cached_property
-    def _stability(self) -> Stability:
-        return load.stability(self)
+    def _describe_work(self) -> OfferedWork:
+        return offered_work(self)
 
     def stability(self) -> Stability:
-        return self._stability
-
-    def relaxation_time(self) -> float | None:
-        work, rate = load.work_when_saturated(self), float(load.class_rates(self).sum())
-        dispersion = sum(process.count_variance() for _, _, process in self.sources()) / rate
-        mean = (self._stability.load or 0) * (fleet := load.mean_fleet(self)) / rate
-        return relaxation_time(rate, mean, mean**2 + work.variance, fleet, dispersion)
-
-    def has_finite_variance(self, part: Aggregate) -> bool:
-        return part.order < math.inf and self.finite_moments() == 4
-
-    def known_faults(self, part: Aggregate) -> dict[str, str]:
-        """A duration that is part of the response needs two moments, and one that holds up a lone ambulance four."""
-        waits = {"response", "wait", "in_queue", "in_system"} & set(part.needs)
-        holds_up = waits and not self.terminating and load.mean_fleet(self) <= 1
-        needed = dict.fromkeys(("scene_time", "handover_time"), 4 * bool(holds_up))
-        needed |= dict.fromkeys(("dispatch_delay", "turnout_time"), 2 * bool({"response", "travel"} & set(part.needs)))
-        heavy = [
-            key
-            for key, count in needed.items()
-            for _, one in each_class(getattr(self, key))
-            if one.finite_moments < count
-        ]
-        return heavy_tail_fault(heavy[0]) if heavy and part.order >= 1 else {}
-
-    def obstacle_to_regeneration(self) -> str | None:
-        """It regenerates when a call finds every ambulance at its own station."""
-        processes = [process for _, _, process in self.sources()]
-        if self.measure_from:
-            return "its first cycles would be left out by measure_from"
-        if any(one.gaps() is None for one in processes) or sum(one.poisson_rate() is None for one in processes) > 1:
-            return "its arrivals depend on the time"
-        if (
-            self.travel.slowdown
-            or any(isinstance(one, Schedule) for one in self.fleet)
-            or not self.has_independent_inputs
-        ):
-            return "its trips, shifts or durations depend on the time"
-        return None if isinstance(self.move_up, Home) else "with move_up, its ambulances do not return to one place"
+        """Whether the fleet keeps up; with a hint if it seems not to because of the unit of its places."""
+        stability = super().stability()
+        hint = sign_of_metres(self) if stability.stable is False else ""
+        return replace(stability, reason=f"{stability.reason} ({hint})") if hint else stability

@@ -9,6 +9,7 @@ from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
 from simrun.geography.surveyor import for_one_user
 from simrun.inputs.streams import Streams
+from simrun.loads.growth import GrowthWatch
 from simrun.measures.columns import CUSTOMER, TIME, Chunk, Rows
 from simrun.modeling.stepper import Stepper
 from simrun.models.ems.assembly import assemble
@@ -26,7 +27,8 @@ class RunningService(Stepper):
 
     not_state = ("_plan", "_atlas", "_recipes")
 
-    def __init__(self, model: EmsKeys, streams: Streams, wanted: Set[str]) -> None:
+    def __init__(self, model: EmsKeys, streams: Streams, wanted: Set[str], watch: GrowthWatch | None = None) -> None:
+        self.watch = watch
         inputs, self._plan, self._service = assemble(model)
         self._atlas = for_one_user(model.city.atlas)
         self._recipes = {name: recipe for name, recipe in recipes_of(model).items() if name in wanted}
@@ -42,11 +44,20 @@ class RunningService(Stepper):
                 "calls still wait at the horizon, when no crew is on duty. End the horizon within a shift, or leave "
                 "those calls out with at_horizon: stop"
             )
+        self._look_for_growth()
         if (room := service.calls.size) == service.state[0]["fresh"]:
             if room > MOST_WAITING:
                 raise RunError(f"more than {MOST_WAITING:,} calls are waiting; the fleet cannot keep up")
             calls, delayed, queue = (np.tile(one, 2) for one in (service.calls, service.delayed, service.queue))
             self._service = service._replace(calls=calls, delayed=delayed, queue=queue)
+
+    def _look_for_growth(self) -> None:
+        service = self._service
+        calls_so_far = float(service.state[0]["calls"])
+        now = float(self.run[0]["now"])
+        if self.watch and self.watch.is_due(calls_so_far, now):
+            waiting = service.queue["number"][: service.state[0]["queued"]]
+            self.watch.look(calls_so_far, now, service.calls["ready"][waiting], lambda: "the queue of calls")
 
     def fill(self, chunk: Chunk, levels: dict[str, Floats], records: Floats) -> None:
         fields = dict(zip(RECORD_FIELDS, records, strict=False))

@@ -1,6 +1,5 @@
 """The `process` plugin."""
 
-import math
 from collections.abc import Callable, Iterator, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -27,32 +26,26 @@ from simrun.core.errors import Problem
 from simrun.engine.compiler.columns import recipes_of
 from simrun.engine.steps.description import Description
 from simrun.engine.steps.resources import Resource, Stock
-from simrun.engine.steps.waiting import WaitingStep
 from simrun.expressions.syntax import names_in, parse
 from simrun.inputs.arrivals import ARRIVALS
 from simrun.inputs.streams import Streams
-from simrun.inputs.time_scales import TimeScale
-from simrun.measures.aggregates import Aggregate
+from simrun.loads.description import OfferedWork
+from simrun.loads.model import QueueingModel
 from simrun.measures.columns import Column
 from simrun.modeling.labels import LabelledEntry
-from simrun.modeling.model import Simulation, heavy_tail_fault
-from simrun.modeling.protocols import Stability
-from simrun.modeling.servers import Schedule
+from simrun.modeling.model import Simulation
 from simrun.modeling.window import Windowed
-from simrun.models.process import scales
 from simrun.models.process.doubts import doubts_about
 from simrun.models.process.inputs import labelled_entries
-from simrun.models.process.loads import Flows
+from simrun.models.process.load.offered_work import offered_work
 from simrun.models.process.parameters import is_expression
 from simrun.models.process.reading import ReadProcess, read_parameters, read_process
 from simrun.models.process.usual_measures import usual_measures
 
 if TYPE_CHECKING:
-    from simrun.engine.running.growth import GrowthWatch
     from simrun.modeling.depiction import Depiction
 
 MOST_NAMES = 1000
-_MOST_PILOT_EVENTS, _PILOT_CHUNK = 4_000_000, 4096
 _SECTIONS = ("parameters", "resources", "stocks", "variables", "entities")
 Named = Annotated[
     dict[Text, Any], BeforeValidator(lambda data: {} if data is None else data), Field(max_length=MOST_NAMES)
@@ -63,7 +56,7 @@ _Stock = Annotated[Any, WrittenAs(Fixed[Quantity], Stock)]
 _Language = Annotated[Any, WrittenAs(Nested(ExpressionText, ARRIVALS, name=Text))]
 
 
-class Process(Windowed):
+class Process(QueueingModel, Windowed):
     """Your own system, step by step: entities that wait for resources, hold them, choose, split and join."""
 
     example: ClassVar[str] = """
@@ -156,31 +149,7 @@ class Process(Windowed):
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         from simrun.models.process.simulation import RunningProcess
 
-        return RunningProcess(self.description, streams, wanted, growth=self._growth_watch())
-
-    @cached_property
-    def _may_grow(self) -> bool:
-        unlimited = (
-            isinstance(step, WaitingStep) and step.rules.patience is None for _, step in self.description.steps()
-        )
-        return not self.horizon and any(unlimited) and not self.stability().stable
-
-    def _growth_watch(self) -> "GrowthWatch | None":
-        from simrun.engine.running.growth import GrowthWatch
-
-        if not self._may_grow:
-            return None
-        slowest = max((scale.time for scale in self.time_scales() if scale.needed > 1), default=0.0)
-        return GrowthWatch(slowest, scales.dispersion_of(self.description))
-
-    def check_for_growth(self, streams: Streams) -> None:
-        """Those who never leave are in no measure, so a run could meet its goal before its own watch could tell."""
-        from simrun.models.process.simulation import RunningProcess
-
-        if watch := self._growth_watch():
-            running = RunningProcess(self.description, streams, set(), growth=watch)
-            while not watch.has_judged and running.run["events"][0] < _MOST_PILOT_EVENTS:
-                running.advance(_PILOT_CHUNK)
+        return RunningProcess(self.description, streams, wanted, watch=self.growth_watch())
 
     def doubts(self, measured: Set[str]) -> list[Problem]:
         in_window = names_in(*map(parse, self._window_expressions.values()))
@@ -196,39 +165,5 @@ class Process(Windowed):
 
         return trace_of(self.description, streams, count)
 
-    @cached_property
-    def _scales(self) -> tuple[list[TimeScale], float | None]:
-        found = scales.Scales(self.description)
-        return found.all(), None if self.horizon else found.relaxation_time()
-
-    def time_scales(self) -> list[TimeScale]:
-        return self._scales[0]
-
-    def relaxation_time(self) -> float | None:
-        return self._scales[1]
-
-    def has_finite_variance(self, part: Aggregate) -> bool:
-        return part.order < math.inf and scales.has_light_tails(self.description)
-
-    def known_faults(self, part: Aggregate) -> dict[str, str]:
-        heavy = scales.heavy_tail(self.description, part)
-        return heavy_tail_fault(heavy) if heavy else {}
-
-    def stability(self) -> Stability:
-        return Flows(self.description).stability()
-
-    def obstacle_to_regeneration(self) -> str | None:
-        """It regenerates when an arrival finds it empty, if nothing else has a memory."""
-        process = self.description
-        arrivals = [entity.arrivals for entity in process.entities.values() if entity.arrivals]
-        if self.measure_from:
-            return "its first cycles would be left out by measure_from"
-        if not arrivals or any(one.gaps() is None for one in arrivals):
-            return "its arrivals depend on the time" if arrivals else "it has no arrivals"
-        if scales.reads_the_clock(process) or any(one.type == "by_period" for _, one in process.distributions()):
-            return "its steps depend on the time"
-        if sum(one.poisson_rate() is None for one in arrivals) > 1:
-            return "more than one of its arrival streams is not Poisson"
-        if any(isinstance(one.servers, Schedule) or one.breakdowns for one in process.resources.values()):
-            return "its servers' schedules or breakdowns go on while it is empty"
-        return None if process.is_memoryless_when_empty else "its variables, stocks or background outlast its entities"
+    def _describe_work(self) -> OfferedWork:
+        return offered_work(self.description)

@@ -12,12 +12,13 @@ from simrun.engine.compiler.tables import Tables
 from simrun.engine.kernel.codes import LEAVERS
 from simrun.engine.kernel.event_list import ENTITY_MASK
 from simrun.engine.kernel.system import System
-from simrun.engine.running.faults import explain_fault, explain_growth, explain_overload
-from simrun.engine.running.growth import GrowthWatch
+from simrun.engine.running.faults import explain_fault, explain_growth
+from simrun.engine.running.growth import endless_waits, entities_so_far
 from simrun.engine.running.simulation import Running
 from simrun.engine.steps.base import Step, Steps
 from simrun.engine.steps.description import Description
 from simrun.inputs.streams import Streams
+from simrun.loads.growth import GrowthWatch
 from simrun.modeling.variates import Inputs
 
 # Each work unit starts the model anew, so the last few programs are kept.
@@ -61,16 +62,19 @@ class RunningProcess(Running):
         streams: Streams,
         wanted: Set[str],
         traced: Steps | None = None,
-        growth: GrowthWatch | None = None,
+        watch: GrowthWatch | None = None,
     ) -> None:
-        self._growth = growth
+        self.watch = watch
         super().__init__(_assembled(process, frozenset(wanted), traced), streams, wanted)
 
     def check(self, fault: int, now: float) -> None:
         if fault:
             raise RunError(explain_fault(self._system, self._program.steps, fault, now))
-        if self._growth and (place := self._growth.growing_at(self._system, now)) is not None:
-            raise RunError(explain_overload(self._program.steps[place], self._growth.waiting, now))
+        arrivals = entities_so_far(self._system)
+        if self.watch and self.watch.is_due(arrivals, now):
+            waits = endless_waits(self._system)
+            labels = self._program.steps
+            self.watch.look(arrivals, now, waits.since, lambda: f"the queue at {labels[waits.most_crowded]}")
 
     def describe_crowd(self, now: float) -> str:
         return explain_growth(self._system, self._program.steps, self.most_present, now)

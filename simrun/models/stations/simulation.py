@@ -15,8 +15,10 @@ from simrun.engine.kernel.codes import LEAVERS, VisitOutcome
 from simrun.engine.kernel.event_list import VACANT
 from simrun.engine.kernel.instructions import UseOp
 from simrun.engine.kernel.system import PlainSystem, SystemWithoutWaits, SystemWithSlopes
+from simrun.engine.running.growth import endless_waits, entities_so_far
 from simrun.engine.running.simulation import Running
 from simrun.inputs.streams import Streams
+from simrun.loads.growth import GrowthWatch
 from simrun.modeling.variates import Inputs
 from simrun.models.stations.columns import recipes_of
 from simrun.models.stations.compiler import StationCompiler, Tangent
@@ -49,8 +51,15 @@ class RunningStations(Running):
     most_present = 2_000_000
 
     def __init__(
-        self, layout: Layout, streams: Streams, wanted: Set[str], tangent: Tangent | None = None, is_trace: bool = False
+        self,
+        layout: Layout,
+        streams: Streams,
+        wanted: Set[str],
+        tangent: Tangent | None = None,
+        is_trace: bool = False,
+        watch: GrowthWatch | None = None,
     ) -> None:
+        self.watch = watch
         self._layout = layout
         self._can_block = layout.is_network and any(station.capacity for station in layout.stations.values())
         program = (
@@ -69,6 +78,9 @@ class RunningStations(Running):
             raise RunError(f"no event is left at time {now:g}")
         if fault:
             raise RunError(f"by time {now:g}, millions of events had moved nobody on; {self.describe_stall()}")
+        arrivals = entities_so_far(self._system)
+        if self.watch and self.watch.is_due(arrivals, now):
+            self.watch.look(arrivals, now, endless_waits(self._system).since, lambda: f"the queue{self._fullest()}")
 
     def describe_crowd(self, now: float) -> str:
         return (

@@ -1,6 +1,5 @@
 """What the `queue` and `network` plugins share."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Set
 from functools import cached_property
@@ -12,17 +11,18 @@ from simrun.core.config import Text
 from simrun.core.errors import InputError
 from simrun.inputs.poisson import check_shared_days
 from simrun.inputs.streams import Invertible, Streams
-from simrun.inputs.time_scales import TimeScale
+from simrun.loads.description import OfferedWork
+from simrun.loads.model import QueueingModel
 from simrun.measures.aggregates import Aggregate
 from simrun.measures.columns import Column
 from simrun.modeling.customers import CustomerClass, read_classes
-from simrun.modeling.model import Simulation, heavy_tail_fault
-from simrun.modeling.protocols import Stability
-from simrun.modeling.servers import Schedule
+from simrun.modeling.model import Simulation
 from simrun.modeling.window import Windowed
-from simrun.models.stations import abilities, scales
+from simrun.models.stations import abilities
+from simrun.models.stations.checks import check_layout
 from simrun.models.stations.columns import RESERVED, recipes_of
 from simrun.models.stations.layout import Layout
+from simrun.models.stations.offered_work import offered_work
 from simrun.models.stations.traffic import Traffic
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 MOST_CLASSES = 100
 
 
-class StationSystem(Windowed):
+class StationSystem(QueueingModel, Windowed):
     """A model made of stations, with all that follows from its layout."""
 
     keeps_clock: ClassVar[bool] = True
@@ -48,6 +48,10 @@ class StationSystem(Windowed):
     def _layout(self) -> Layout:
         return self._lay_out()
 
+    @cached_property
+    def _traffic(self) -> Traffic:
+        return Traffic.of(self._layout)
+
     def layout(self) -> Layout:
         """Always the same object, so that what is worked out from it can be kept."""
         return self._layout
@@ -57,9 +61,9 @@ class StationSystem(Windowed):
         for name in self.classes:
             if name in RESERVED or not name.strip():
                 raise InputError("is the name of a column, or empty; choose another", "classes", name)
-        self.layout().check()
+        check_layout(self._layout)
         check_shared_days(source.process for source in self.layout().sources())
-        Traffic.of(self.layout()).check()
+        self._traffic.check()
         return self
 
     def columns(self) -> dict[str, Column]:
@@ -68,7 +72,7 @@ class StationSystem(Windowed):
     def start(self, streams: Streams, wanted: Set[str]) -> Simulation:
         from simrun.models.stations.simulation import RunningStations
 
-        return RunningStations(self.layout(), streams, wanted)
+        return RunningStations(self.layout(), streams, wanted, watch=self.growth_watch())
 
     def start_with_slopes(self, streams: Streams, wanted: Set[str], tangent: tuple[str, Invertible]) -> Simulation:
         from simrun.models.stations.simulation import RunningStations
@@ -100,34 +104,5 @@ class StationSystem(Windowed):
 
         return StationsDepiction(self, unit)
 
-    def time_scales(self) -> list[TimeScale]:
-        return scales.Scales(self.layout()).all()
-
-    def relaxation_time(self) -> float | None:
-        return scales.Scales(self.layout()).relaxation_time()
-
-    def has_finite_variance(self, part: Aggregate) -> bool:
-        return part.order < math.inf and self.finite_moments() >= min(scales.moments_needed(self.layout(), part), 4)
-
-    def known_faults(self, part: Aggregate) -> dict[str, str]:
-        heavy = scales.heavy_tail(self.layout(), part)
-        return heavy_tail_fault(heavy) if heavy else {}
-
-    def stability(self) -> Stability:
-        return Traffic.of(self.layout()).stability()
-
-    def obstacle_to_regeneration(self) -> str | None:
-        """It regenerates when an arrival finds it empty, if nothing else has a memory."""
-        layout = self.layout()
-        processes, stations = [source.process for source in layout.sources()], layout.stations.values()
-        if self.measure_from:
-            return "its first cycles would be left out by measure_from"
-        if any(process.gaps() is None for process in processes):
-            return "its arrivals depend on the time"
-        if any(distribution.type == "by_period" for _, distribution in layout.distributions()):
-            return "its durations depend on the time"
-        if sum(process.poisson_rate() is None for process in processes) > 1:
-            return "more than one of its arrival streams is not Poisson"
-        if any(isinstance(station.servers, Schedule) or station.breakdowns for station in stations):
-            return "its servers' schedules or breakdowns go on while it is empty"
-        return None
+    def _describe_work(self) -> OfferedWork:
+        return offered_work(self._traffic)

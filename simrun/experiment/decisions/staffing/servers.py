@@ -12,8 +12,8 @@ from simrun.expressions.syntax import Node, names_in, quoted
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.modeling.model import Model
 from simrun.modeling.servers import Schedule
+from simrun.models.process.load.slow_effects import reads_the_clock
 from simrun.models.process.model import Process
-from simrun.models.process.scales import reads_the_clock
 from simrun.models.queue.model import Queue
 from simrun.spec.staffing import Staffing
 

@@ -1,0 +1,77 @@
+"""Whether the inputs' tails leave a measure a finite variance.
+
+A mean of the k-th power of a duration needs that duration's moment 2k. In the long run it needs two more if the
+duration holds up a line: one of length S then delays a number of customers that is also of order S, each by about S.
+So the mean wait in M/G/1 has a finite variance only if E[S⁴] is finite.
+"""
+
+import math
+from collections.abc import Set
+
+from simrun.loads.description import HoldingPart, OfferedWork
+from simrun.loads.pool_load import PoolLoad
+from simrun.measures.aggregates import Aggregate
+
+# A distribution tells only how many of its first four moments are finite.
+_MOMENTS_KNOWN = 4
+_EXTRA_MOMENTS_FOR_A_LINE = 2
+
+
+def has_finite_variance(system: OfferedWork, aggregate: Aggregate, finite_moments: int) -> bool:
+    """Whether an aggregate surely has a finite variance, if all the inputs have so many moments."""
+    if aggregate.order == math.inf or system.may_stretch_tails:
+        return False
+    limited = (pool for pool in system.pools if pool.most_servers < math.inf)
+    feels_a_line = system.horizon is None and any(
+        not pool.waiting_columns.isdisjoint(aggregate.needs) for pool in limited
+    )
+    return finite_moments >= _moments_needed(aggregate, feels_a_line)
+
+
+def too_heavy_input(system: OfferedWork, loads: list[PoolLoad], aggregate: Aggregate) -> str | None:
+    """The name of an input that surely gives an aggregate an infinite variance, if one does."""
+    if not 1 <= aggregate.order < math.inf:
+        return None
+    columns = set(aggregate.needs)
+    is_steady = system.horizon is None
+    for load in loads:
+        feels_the_line = is_steady and _measures_line(load, columns) and _one_holding_blocks(load)
+        needed = _moments_needed(aggregate, feels_the_line)
+        for part in load.parts:
+            is_felt = feels_the_line or _measures_part(part, columns, is_steady)
+            if is_felt and part.distribution.finite_moments < needed:
+                return part.name
+    return None
+
+
+def _moments_needed(aggregate: Aggregate, feels_a_line: bool) -> float:
+    needed = 2 * aggregate.order
+    if feels_a_line:
+        needed += _EXTRA_MOMENTS_FOR_A_LINE
+    return min(needed, _MOMENTS_KNOWN)
+
+
+def _measures_line(load: PoolLoad, columns: Set[str]) -> bool:
+    return any(not pool.waiting_columns.isdisjoint(columns) for pool in load.pools)
+
+
+def _measures_part(part: HoldingPart, columns: Set[str], is_steady: bool) -> bool:
+    """Whether a column holds the part's own length. A count over a horizon sees no more of it than the horizon."""
+    if not part.duration_columns.isdisjoint(columns):
+        return True
+    return is_steady and not part.count_columns.isdisjoint(columns)
+
+
+def _one_holding_blocks(load: PoolLoad) -> bool:
+    """Whether the line grows for as long as one server is kept, since the others cannot keep up.
+
+    With c servers and work above c − 1, a single big jump makes a long wait (Foss and Korshunov 2012).
+    """
+    if not load.can_build_up or any(pool.shares_servers for pool in load.pools):
+        return False
+    if sum(pool.most_servers for pool in load.pools) == 1:
+        return True
+    # The server that is kept is missed only while it would have been at work.
+    working_shares = (shifts.staffed_share * pool.availability for pool in load.pools for shifts in pool.shifts)
+    others = load.mean_working - min(sum(working_shares), 1)
+    return load.known_work > others

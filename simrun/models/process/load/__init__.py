@@ -1,0 +1,6 @@
+"""Describing a process to the judge of load: how often each step is visited, and the work that this brings.
+
+`counter` goes through one kind of entity's steps and adds up a `Tally`, for each of the `cases` of its attributes at
+once. `rates` finds how many of each kind there are, and `routes` which pools feed which. `offered_work` makes the
+description from these, with `pools`, `demands` and `slow_effects`.
+"""

@@ -1,0 +1,222 @@
+"""The cases of an entity's attributes, and the mean of a value in each.
+
+Everything is worked out for all cases at once, so that a label that sets both the route and the duration is counted
+rightly. An attribute that any step changes is not known, and counts as part of the state of the system.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from simrun.core.arrays import Floats
+from simrun.engine.steps.base import walk_steps
+from simrun.engine.steps.description import Description
+from simrun.engine.steps.values import Cases, Role, Scaled, Value, distributions_in, leaves_of
+from simrun.expressions import rowwise
+from simrun.expressions.syntax import Call, Name, Node, names_in, walk
+from simrun.inputs.distributions.atomic import Atomic
+from simrun.inputs.distributions.base import Distribution
+from simrun.inputs.distributions.by_period import ByPeriod
+
+ByCase = float | Floats
+"""A number for each case, or one for all."""
+
+# These bound the cost. An attribute that would go past either is not known.
+_MOST_CASES = 5000
+_MOST_VALUES = 200
+_ALL_MOMENTS = 4
+_FUNCTIONS_THAT_JUMP = ("if", "floor", "ceil", "%")
+_ROLES_THAT_STEER = (Role.CONDITION, Role.CHANCE, Role.COUNT, Role.CHOICE)
+
+
+class Moments(NamedTuple):
+    """The mean of a value in each case, and of its square."""
+
+    mean: ByCase
+    square: ByCase
+
+
+class Alternative(NamedTuple):
+    """One of the forms that a value may take, with its chance in each case."""
+
+    chance: ByCase
+    value: Node | Distribution | Scaled
+
+
+def plain_moments(distribution: Distribution) -> Moments:
+    """Those of a draw, whenever it is made."""
+    mean, variance = distribution.moments()
+    return Moments(mean, mean * mean + variance)
+
+
+def product(first: ByCase, second: ByCase) -> ByCase:
+    """A product in which zero times infinity is zero: what never happens takes no time."""
+    if isinstance(first, float) and isinstance(second, float):
+        return first * second if first and second else 0.0
+    with np.errstate(invalid="ignore"):
+        return np.where((first == 0) | (second == 0), 0.0, first * second)
+
+
+class AttributeCases:
+    """The joint values of one kind of entity's attributes: all those of a discrete one, and a few of a smooth one."""
+
+    def __init__(self, process: Description, kind: str, may_guess: bool) -> None:
+        """With `may_guess`, cases that turn on the state are taken to be equally likely."""
+        self.weights = np.ones(1)
+        self._may_guess = may_guess
+        self._labels = process.attributes
+        self._columns: dict[str, Floats] = {}
+        self._smooth: set[str] = set()
+        attributes = _unchanged_attributes(process, kind)
+        values = [value for step in walk_steps(process.entities[kind].steps) for value in step.values()]
+        steering = _read_by((value.value for value in values if value.role in _ROLES_THAT_STEER), attributes)
+        self._stand_ins = {
+            name: value
+            for name, value in attributes.items()
+            if name not in steering and distributions_in(value) and not _follows_the_clock(value)
+        }
+        bare_readings = Counter(value.value for value in values if isinstance(value.value, Name))
+        needed = _read_by((self.resolved(value.value) for value in values), attributes) | steering
+        for name, value in attributes.items():
+            if name in needed or bare_readings[Name(name)] > 1:
+                self._add(name, value)
+            # Cases keep one draw the same wherever it is read, but a few values would hide a heavy tail.
+            if name in self._columns and isinstance(value, Distribution) and value.finite_moments == _ALL_MOMENTS:
+                self._stand_ins.pop(name, None)
+
+    def resolved(self, value: Value) -> Value:
+        """The value itself; or, for the bare name of an attribute that no route turns on, how that is drawn."""
+        return self._stand_ins.get(value.text, value) if isinstance(value, Name) else value
+
+    def average(self, values: ByCase) -> float:
+        """The mean over all cases."""
+        return float(values) if isinstance(values, float) else float(np.sum(product(self.weights, values)))
+
+    # Making the cases
+
+    def _add(self, name: str, value: Value) -> None:
+        if isinstance(value, Distribution):
+            self._add_drawn(name, value)
+            return
+        moments = self.moments(value)
+        if moments is None or (distributions_in(value) and not self._may_guess):
+            return
+        self._set(name, moments.mean * np.ones(self.weights.size))
+        if not self._smooth.isdisjoint(_names_in(value)):
+            self._smooth.add(name)
+
+    def _add_drawn(self, name: str, distribution: Distribution) -> None:
+        """Split each case by the attribute's values, if few enough of them give its mean."""
+        values, weights = distribution.quadrature(coarse=True)
+        error = distribution.average - values @ weights
+        is_close = math.isclose(values @ weights, distribution.average, rel_tol=1e-6, abs_tol=1e-12)
+        if not is_close or values.size > _MOST_VALUES or values.size * self.weights.size > _MOST_CASES:
+            return
+        if not isinstance(distribution, Atomic):
+            values = values + error
+            self._smooth.add(name)
+        self._columns = {other: np.repeat(column, values.size) for other, column in self._columns.items()}
+        self._set(name, np.tile(values, self.weights.size))
+        self.weights = np.outer(self.weights, weights).ravel()
+
+    def _set(self, name: str, column: Floats) -> None:
+        self._columns[name] = column
+        for number, label in enumerate(self._labels.get(name, ())):
+            self._columns[f"{name}.{label}"] = (column == number).astype(float)
+
+    # Values in each case
+
+    def evaluate(self, expression: Node, is_stepwise: bool = False) -> ByCase | None:
+        """An expression's value; None if it turns on the state. `is_stepwise` if it is to be rounded or tested.
+
+        A few values of a smooth attribute give the mean of a smooth function well, but that of a jump badly.
+        """
+        names = set(names_in(expression))
+        if not names <= self._columns.keys():
+            return None
+        if names & self._smooth and not self._may_guess and (is_stepwise or _has_jump(expression)):
+            return None
+        with np.errstate(all="ignore"):
+            values = np.asarray(rowwise.evaluate(expression, self._columns), float)
+        if not np.isfinite(values).all():
+            return None
+        return values if values.ndim else float(values)
+
+    def alternatives(self, value: Value) -> Iterator[Alternative]:
+        """The forms of a value. Those among which the state chooses are taken to be equally likely."""
+        if not isinstance(value, Cases):
+            yield Alternative(1.0, value)
+            return
+        choice = self.evaluate(value.by, is_stepwise=True)
+        for number, case in enumerate(value.values):
+            chance = 1 / len(value.values) if choice is None else 1.0 * (choice == number)
+            for inner in self.alternatives(case):
+                yield Alternative(chance * inner.chance, inner.value)
+
+    def moments(
+        self, value: Value, of_draw: Callable[[Distribution], Moments] = plain_moments, is_stepwise: bool = False
+    ) -> Moments | None:
+        """The first two moments of a value; None if it turns on the state."""
+        if isinstance(value, Distribution):
+            return of_draw(value)
+        if isinstance(value, Scaled):
+            factor = self.evaluate(value.factor)
+            if factor is None:
+                return None
+            draw = of_draw(value.distribution)
+            return Moments(product(factor, draw.mean), product(factor**2, draw.square))
+        if isinstance(value, Cases):
+            return self._moments_of_cases(value, of_draw)
+        known = self.evaluate(value, is_stepwise)
+        return None if known is None else Moments(known, known**2)
+
+    def _moments_of_cases(self, value: Cases, of_draw: Callable[[Distribution], Moments]) -> Moments | None:
+        choice = self.evaluate(value.by, is_stepwise=True)
+        if choice is None and not self._may_guess:
+            return None
+        mean: ByCase = 0.0
+        square: ByCase = 0.0
+        for number, case in enumerate(value.values):
+            moments = self.moments(case, of_draw)
+            if moments is None:
+                return None
+            chance = 1 / len(value.values) if choice is None else 1.0 * (choice == number)
+            mean = mean + product(chance, moments.mean)
+            square = square + product(chance, moments.square)
+        return Moments(mean, square)
+
+
+def _unchanged_attributes(process: Description, kind: str) -> dict[str, Value]:
+    """Those of a kind that keep the value that they get on arrival, in the order in which they get it."""
+    entity = process.entities[kind]
+    changed = {name for step in walk_steps(entity.steps) for name in step.effects.sets}
+    for step in process.starters_of(kind):
+        changed.update(step.effects.gives)
+    return {name: value for name, value in entity.attributes.items() if name not in changed}
+
+
+def _names_in(value: Value) -> set[str]:
+    """The names that a value reads. A label counts as its attribute."""
+    expressions = (leaf for leaf in leaves_of(value) if isinstance(leaf, Node))
+    return {name.partition(".")[0] for name in names_in(*expressions)}
+
+
+def _read_by(values: Iterable[Value], attributes: dict[str, Value]) -> set[str]:
+    """The names that some values read, directly or through attributes."""
+    names = {name for value in values for name in _names_in(value)}
+    for name, value in reversed(attributes.items()):
+        if name in names:
+            names |= _names_in(value)
+    return names
+
+
+def _follows_the_clock(value: Value) -> bool:
+    return any(isinstance(distribution, ByPeriod) for distribution in distributions_in(value))
+
+
+def _has_jump(expression: Node) -> bool:
+    calls = (node for node in walk(expression) if isinstance(node, Call))
+    return any(rowwise.is_condition(call) or call.function in _FUNCTIONS_THAT_JUMP for call in calls)
