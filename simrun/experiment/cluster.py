@@ -28,7 +28,12 @@ from simrun.core.user_code import is_code, load_module
 from simrun.experiment.workers import Workers
 from simrun.sampling.executor import Answer, Task
 
-_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 5, 300
+_SECONDS_TO_CONNECT = 5
+# A batch system may take minutes to start the first.
+_SECONDS_FOR_A_WORKER = 300
+_SECONDS_BETWEEN_COUNTS = 3
+_SECONDS_BETWEEN_POLLS = 0.01
+_SIGKILL = 9  # On Windows, `signal` has no such name.
 # Nobody reads the dashboard of simrun's own cluster, and sampling for it takes time from the work.
 _UNWATCHED = {
     "distributed.worker.profile.enabled": False,
@@ -42,7 +47,7 @@ _global_generators = threading.Lock()
 
 
 def _keep_dask_off_global_random() -> None:
-    """A model may seed `random` and draw from it, as Ciw does, while Dask's own threads draw for their jitter."""
+    """Give Dask a `random` of its own: its threads draw from that, while a model may seed it, as Ciw does."""
     private = runpy.run_path(random.__file__)
     for name, module in list(sys.modules.items()):
         if name.partition(".")[0] in ("dask", "distributed", "tornado"):
@@ -54,7 +59,7 @@ def _keep_dask_off_global_random() -> None:
 
 
 def _perform(version: str, parcel: bytes, runs_code: bool) -> Any:
-    """A worker that joined late is checked here, before it unpacks anything."""
+    """Do a task on a worker. One that joined late has its version checked here, before it unpacks anything."""
     if simrun.__version__ != version:
         raise RunError(f"a worker has simrun version {simrun.__version__}, and this is {version}")
     function, task = pickle.loads(parcel)
@@ -65,14 +70,15 @@ def _perform(version: str, parcel: bytes, runs_code: bool) -> Any:
 
 def _parts_of(path: str) -> list[str]:
     """The folders and the name in an absolute path, of whichever system. A drive becomes a folder."""
-    own = PurePosixPath(path) if path.startswith("/") else PureWindowsPath(path)
-    return [re.sub(r"\W", "_", own.anchor), *own.parts[1:]]
+    parsed = PurePosixPath(path) if path.startswith("/") else PureWindowsPath(path)
+    return [re.sub(r"\W", "_", parsed.anchor), *parsed.parts[1:]]
 
 
 @contextmanager
 def _main_hidden() -> Iterator[None]:
-    """Dask's local workers would run the user's script again, unless it had a `__main__` guard."""
-    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    """Hide the user's script, which Dask's local workers would run again unless it had a `__main__` guard."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
     try:
         yield
     finally:
@@ -83,13 +89,15 @@ class _Shipment(distributed.WorkerPlugin):
     """Gives each worker, present or to come, a copy of the spec's files in the same layout."""
 
     def __init__(self, files: dict[str, bytes], plugins: list[str]) -> None:
-        self._files, self._plugins = files, plugins
+        self._files = files
+        self._plugins = plugins
 
     def setup(self, worker: Any) -> None:
         _keep_dask_off_global_random()
         root = Path(tempfile.mkdtemp(prefix="simrun-", dir=worker.local_directory))
         for path, content in self._files.items():
-            copy = user_files.shipped[path] = root.joinpath(*_parts_of(path))
+            copy = root.joinpath(*_parts_of(path))
+            user_files.shipped[path] = copy
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(content)
         for path in self._plugins:
@@ -103,9 +111,12 @@ class Cluster(Workers):
 
     def __init__(self, address: str, count: int, progress: Progress, files: list[str], plugins: list[str]) -> None:
         super().__init__(count, progress)
-        self._address, self._closing, self._recount_at = address, ExitStack(), 0.0
+        self._address = address
+        self._closing = ExitStack()
+        self._recount_at = 0.0
         self._shipment = _Shipment({path: Path(path).read_bytes() for path in files}, plugins)
-        self.shares_disk, self._runs_code = address == "local", any(map(is_code, files))
+        self._runs_code = any(map(is_code, files))
+        self.shares_disk = address == "local"
 
     def __enter__(self) -> Self:
         # Each failure that matters becomes one of our own messages; Dask would add a traceback to it.
@@ -146,12 +157,12 @@ class Cluster(Workers):
 
     @staticmethod
     def _kill(cluster: Any) -> None:
-        """A worker would otherwise finish its task before closing."""
+        """Kill the local workers, which would otherwise finish their tasks before closing."""
         for nanny in cluster.workers.values():
             nanny.auto_restart = False
             nanny.status = distributed.core.Status.closing_gracefully
             with suppress(OSError, TypeError):
-                os.kill(nanny.pid, 9)
+                os.kill(nanny.pid, _SIGKILL)
 
     def _await_workers(self) -> None:
         self.progress.start("waiting for a worker")
@@ -162,31 +173,33 @@ class Cluster(Workers):
 
     def _check_versions(self) -> None:
         # A lambda travels by value, so it runs even where simrun is missing.
-        found = self._client.run(lambda: __import__("simrun").__version__, on_error="return")
-        for worker, version in found.items():
+        versions = self._client.run(lambda: __import__("simrun").__version__, on_error="return")
+        for worker, version in versions.items():
             if version != simrun.__version__:
-                own = f"simrun version {version}" if isinstance(version, str) else "no simrun"
-                raise RunError(f"the worker at {worker} has {own}, and this is version {simrun.__version__}")
+                installed = f"simrun version {version}" if isinstance(version, str) else "no simrun"
+                raise RunError(f"the worker at {worker} has {installed}, and this is version {simrun.__version__}")
 
     def width(self) -> int:
-        """Workers may come and go, so the scheduler is asked again every few seconds."""
+        """How many tasks can run at once. Workers come and go, so the scheduler is asked every few seconds."""
         if monotonic() > self._recount_at:
             with suppress(OSError):  # A lost scheduler is reported with the next answer.
-                self.count, self._recount_at = max(sum(self._client.nthreads().values()), 1), monotonic() + 3
+                self.count = max(sum(self._client.nthreads().values()), 1)
+                self._recount_at = monotonic() + _SECONDS_BETWEEN_COUNTS
         return self.count
 
     def runs_in_place(self, tasks: int) -> bool:
         return False
 
     def submit(self, function: Callable[[Task], Answer], task: Task) -> Any:
-        parcel, key = pickle.dumps((function, task)), f"simrun-{uuid.uuid4().hex}"
+        parcel = pickle.dumps((function, task))
+        key = f"simrun-{uuid.uuid4().hex}"
         return self._client.submit(_perform, simrun.__version__, parcel, self._runs_code, key=key)
 
     def answer(self, future: Any) -> Any:
-        """It polls, since a result that comes just as Dask's own timeout ends can be lost."""
+        """Wait for a task's answer, by polling: one that comes just as Dask's own timeout ends can be lost."""
         while not future.done() and self._client.status == "running":
             self.progress.update()
-            sleep(0.01)
+            sleep(_SECONDS_BETWEEN_POLLS)
         try:
             if future.done():
                 return future.result()
