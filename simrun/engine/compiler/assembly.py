@@ -1,108 +1,100 @@
-"""A front end's code as the arrays that the engine runs on, with the plan of what a run writes down."""
-
-from collections.abc import Mapping
-from typing import Any
+"""A compiled program as the arrays that the kernel runs on."""
 
 import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.engine.compiler.base import Compiler
-from simrun.engine.compiler.columns import Recipe, attribute_field
-from simrun.engine.compiler.tables import Tables
-from simrun.engine.kernel.codes import FINALS, LEAVERS, LEVEL_FIELDS, RECORD_FIELDS, TIME_FIELDS
+from simrun.engine.compiler.columns import attribute_field
+from simrun.engine.compiler.recording import LAST_SLOPE, NEXT_SLOPE, RecordingPlan
+from simrun.engine.compiler.registers import IN_SYSTEM, NOW
+from simrun.engine.kernel import structs
+from simrun.engine.kernel.codes import LEVEL_FIELDS, RECORD_FIELDS
 from simrun.engine.kernel.event_list import ENTRY, VACANT
 from simrun.engine.kernel.instructions import instruction_array
 from simrun.engine.kernel.slopes import SLOPE_FIELDS, SLOPES
-from simrun.engine.kernel.structs import (
-    ALTERNATIVE,
-    ENTITY,
-    EXPRESSION,
-    LEVELS,
-    LINE,
-    LOAD,
-    PART,
-    REGION,
-    RESOURCE,
-    STATE,
-    STOCK,
-    WATCH,
-    EntityTypeStruct,
-    struct_array,
-)
+from simrun.engine.kernel.structs import StateStruct, struct_array
 from simrun.engine.kernel.system import System
-from simrun.engine.steps.description import Description
-from simrun.measures.columns import OBSERVATION, TIME, slope_of
-from simrun.modeling.variates import Inputs, as_records
+from simrun.measures.columns import slope_of
 
-FIRST_TABLE = FINALS + 1
-LAST_SLOPE, NEXT_SLOPE = "@last_slope", "@next_slope"
-_CHANGING = ("state", "resources", "lines", "watches", "dirty", "dirty_watches", "regions")
+# Each run needs its own copy of these. It shares the arrays that the kernel only reads.
+_WRITTEN_BY_A_RUN = ("state", "resources", "lines", "watches", "dirty", "dirty_watches", "regions")
+# A run begins with room for so many entities, since most are small, and doubles it as needed.
 _FIRST_ROOM = 256
 
 
-class Recording:
-    """The tables that the wanted columns need. A trace has every field of them, in one run of rows."""
-
-    def __init__(self, recipes: Mapping[str, Recipe], is_trace: bool = False, has_slopes: bool = False) -> None:
-        self.recipes, self.is_trace, self.has_slopes = recipes, is_trace, has_slopes
-        per_visit = [one for one in recipes.values() if one.column.table not in (TIME, OBSERVATION)]
-        places = {one.place: one.column.table for one in per_visit}
-        self.numbers = {place: FIRST_TABLE + k if place else LEAVERS for k, place in enumerate(places)}
-        self.tables = {table: self.numbers[place] for place, table in places.items()}
-        self.fields = {field for one in per_visit for field in one.fields}
-        self.finals = [one.fields[0] for one in recipes.values() if one.column.table == OBSERVATION]
-        self.levels = [name for one in recipes.values() if one.column.table == TIME for name in one.fields]
-        self.levels += [LAST_SLOPE, NEXT_SLOPE] if has_slopes else []
-        self.regions = [0] if is_trace else [*self.tables.values(), *([FINALS] if self.finals else ())]
-
-
-class Assembled:
-    """What every run of one program shares. `variant` is the least of the engine that the program needs."""
+class AssembledProgram:
+    """What every run of one program shares."""
 
     def __init__(
         self,
         variant: type[System],
-        process: Description,
-        inputs: Inputs,
-        tables: Tables,
-        code: Compiler,
-        recording: Recording,
-        **settings: Any,
+        compiler: Compiler,
+        recording: RecordingPlan,
+        *,
+        regenerates: bool = False,
+        counts_arrivals: bool = False,
     ) -> None:
-        self.inputs, self.steps, self.recording, program = inputs, code.labels, recording, tables.program
-        program.places |= {LAST_SLOPE: program.register(), NEXT_SLOPE: program.register()}
-        slots = [name for name in tables.slots if recording.is_trace or attribute_field(name) in recording.fields]
-        extra = map(slope_of, SLOPE_FIELDS) if recording.has_slopes else map(attribute_field, slots)
-        self.fields = {name: k for k, name in enumerate([*RECORD_FIELDS, *extra])}
-        self.width = max(len(self.fields), len(RECORD_FIELDS) + len(recording.finals)) * bool(recording.regions)
-        self.watched = {name: program.places[name] for name in recording.levels}
-        watchers, kept = tables.close(), len(tables.slots)
-        settings |= {"horizon_timer": tables.timer(), "boot": code.boot, "divisions": inputs.divisions}
-        settings |= {"steady": not process.horizon, "stops": process.stops_dead, "has_watches": len(tables.watches) > 1}
-        settings |= {"attributes": kept, "holdings": kept, "holdings_end": kept + len(tables.holdings)}
-        settings |= {"now": program.places["now"], "present": program.places["in_system"]}
-        settings |= {"may_deadlock": bool(tables.holdings), "slope": program.places[LAST_SLOPE]}
-        settings |= {"records_leavers": "" in recording.numbers or recording.is_trace}
-        settings |= {"records_all": recording.is_trace or not recording.fields <= set(TIME_FIELDS)}
-        settings |= {"tables_apart": not recording.is_trace, "first_entity": len(tables.timers)}
-        entities = np.zeros(len(tables.timers), ENTITY)
-        entities["pc"] = tables.timers
-        self._system = variant(
-            state=as_records(STATE, [settings]),
-            entities=entities,
-            rows=np.zeros((0, code.width)),
+        """`variant` is the least of the kernel that the program needs. `StateStruct` describes the two settings."""
+        self.inputs = compiler.inputs
+        self.labels = compiler.labels
+        """How a message names the step behind each instruction."""
+        self.recording = recording
+
+        tables = compiler.tables
+        tables.named_register(LAST_SLOPE)
+        tables.named_register(NEXT_SLOPE)
+        self.watched = {name: tables.program.places[name] for name in recording.levels}
+        """The registers to follow over time, by name."""
+        self.attributes = [name for name in tables.slots if recording.reads(attribute_field(name))]
+        """The attributes that each record holds."""
+        self.fields = {name: row for row, name in enumerate(self._field_names())}
+        """The row of the buffer of records that holds each field."""
+
+        state = _initial_state(compiler, recording)
+        state.regenerates = regenerates
+        state.counts_arrivals = counts_arrivals
+        self._system = self._arrays(variant, compiler, state)
+
+    def _field_names(self) -> list[str]:
+        if self.recording.has_slopes:
+            return [*RECORD_FIELDS, *map(slope_of, SLOPE_FIELDS)]
+        return [*RECORD_FIELDS, *map(attribute_field, self.attributes)]
+
+    @property
+    def record_width(self) -> int:
+        """The rows that the buffer of records needs. A replication's last record has registers for attributes."""
+        if not self.recording.regions:
+            return 0
+        return max(len(self.fields), len(RECORD_FIELDS) + len(self.recording.finals))
+
+    def row_of_final(self, register: str) -> int:
+        """The row of a replication's last record that holds this register."""
+        return len(RECORD_FIELDS) + self.recording.finals.index(register)
+
+    def _arrays(self, variant: type[System], compiler: Compiler, state: StateStruct) -> System:
+        """The arrays at time zero, with no room yet for the entities of a run."""
+        tables = compiler.tables
+        program = tables.program
+        recording = self.recording
+        watchers = tables.close()
+        timers = np.zeros(len(tables.timers), structs.ENTITY)
+        timers["pc"] = tables.timers
+        return variant(
+            state=struct_array(StateStruct, [state]),
+            entities=timers,
+            rows=np.zeros((0, compiler.width)),
             event_list=np.zeros(0, ENTRY),
-            instructions=instruction_array(code.instructions),
-            types=struct_array(EntityTypeStruct, code.types),
-            pools=np.zeros(len(tables.resources), LEVELS),
-            resources=as_records(RESOURCE, tables.resources),
-            lines=as_records(LINE, tables.lines),
-            alternatives=as_records(ALTERNATIVE, tables.alternatives),
-            parts=as_records(PART, tables.parts),
-            stocks=as_records(STOCK, tables.stocks),
-            watches=as_records(WATCH, tables.watches),
-            expressions=as_records(EXPRESSION, tables.expressions),
-            loads=as_records(LOAD, tables.loads),
+            instructions=instruction_array(compiler.instructions),
+            types=struct_array(structs.EntityTypeStruct, compiler.types),
+            pools=np.zeros(len(tables.resources), structs.LEVELS),
+            resources=struct_array(structs.ResourceStruct, tables.resources),
+            lines=struct_array(structs.LineStruct, tables.lines),
+            alternatives=struct_array(structs.AlternativeStruct, tables.alternatives),
+            parts=struct_array(structs.PartStruct, tables.parts),
+            stocks=struct_array(structs.StockStruct, tables.stocks),
+            watches=struct_array(structs.WatchStruct, tables.watches),
+            expressions=struct_array(structs.ExpressionStruct, tables.expressions),
+            loads=struct_array(structs.LoadStruct, tables.loads),
             code=program.code(),
             lists=np.array(tables.lists, np.uint32),
             watchers=np.array(watchers, np.int64),
@@ -110,30 +102,59 @@ class Assembled:
             initial=np.array(program.registers, float),
             dirty=np.zeros(len(tables.resources), np.uint32),
             dirty_watches=np.zeros(len(tables.watches), np.int64),
-            recorded=np.array([tables.slots[name] for name in slots], np.uint32),
+            recorded=np.array([tables.slots[name] for name in self.attributes], np.uint32),
             finals=np.array([program.places[name] for name in recording.finals], np.int64),
-            regions=np.zeros(max(recording.regions, default=0) + 1, REGION),
-            slopes=np.zeros((0, len(SLOPES) * recording.has_slopes)),
+            regions=np.zeros(max(recording.regions, default=0) + 1, structs.REGION),
+            slopes=np.zeros((0, len(SLOPES) if recording.has_slopes else 0)),
         )
 
     def fresh(self) -> tuple[Floats, System]:
         """The registers and the arrays of a new run."""
-        system = self._system
-        levels = system.initial.copy()
-        own = {name: getattr(system, name).copy() for name in _CHANGING}
-        own["pools"] = levels[: len(LEVEL_FIELDS) * system.pools.size].view(LEVELS)
-        return levels, with_room(system._replace(**own), system.entities.size + _FIRST_ROOM)
+        shared = self._system
+        registers = shared.initial.copy()
+        copies = {name: getattr(shared, name).copy() for name in _WRITTEN_BY_A_RUN}
+        pools = registers[: len(LEVEL_FIELDS) * shared.pools.size].view(structs.LEVELS)
+        system = shared._replace(pools=pools, **copies)
+        return registers, with_room(system, shared.entities.size + _FIRST_ROOM)
+
+
+def _initial_state(compiler: Compiler, recording: RecordingPlan) -> StateStruct:
+    tables = compiler.tables
+    places = tables.program.places
+    horizon_timer = tables.timer()  # It is the last, and the entities of a run come after it.
+    return StateStruct(
+        steady=not compiler.process.horizon,
+        stops=compiler.process.stops_dead,
+        divisions=compiler.inputs.divisions,
+        has_watches=len(tables.watches) > 1,
+        may_deadlock=bool(tables.holdings),
+        records_leavers=recording.records_leavers,
+        records_all=recording.needs_full_records,
+        tables_apart=not recording.is_trace,
+        boot=compiler.boot,
+        horizon_timer=horizon_timer,
+        first_entity=horizon_timer + 1,
+        attributes=len(tables.slots),
+        holdings=len(tables.slots),
+        holdings_end=len(tables.slots) + len(tables.holdings),
+        now=places[NOW],
+        present=places[IN_SYSTEM],
+        slope=places[LAST_SLOPE],
+    )
 
 
 def with_room(system: System, size: int) -> System:
-    """The system with room for this many entities."""
+    """A copy of the system with room for this many entities."""
+    # The event list is a complete binary tree, with a leaf for each entity's timer.
+    event_list = np.zeros(2 << size.bit_length(), ENTRY)
+    event_list["moment"] = VACANT
     grown = {
-        "entities": np.zeros(size, ENTITY),
+        "entities": np.zeros(size, structs.ENTITY),
         "rows": np.zeros((size, system.rows.shape[1])),
         "slopes": np.zeros((size, system.slopes.shape[1])),
-        "event_list": np.zeros(2 << size.bit_length(), ENTRY),
+        "event_list": event_list,
     }
-    grown["event_list"]["moment"] = VACANT
     for name, array in grown.items():
-        array[: len(getattr(system, name))] = getattr(system, name)
+        old = getattr(system, name)
+        array[: len(old)] = old
     return system._replace(**grown)

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from simrun.engine.compiler.emitter import Emitter
-from simrun.engine.compiler.tables import SERVER, Tables
+from simrun.engine.compiler.registers import SERVER, UNREAD
+from simrun.engine.compiler.tables import Tables
 from simrun.engine.kernel.codes import EntityRole, EventType
 from simrun.engine.kernel.instructions import DelayOp, FailOp, GiveOp, LeaveOp, LoopOp, MendOp, UseOp
 from simrun.engine.kernel.structs import EntityTypeStruct
@@ -31,14 +32,14 @@ class Compiler(Emitter):
         for use in uses:
             if not use.priority and not use.watch and self.tables.is_simple(use.line):
                 use.is_simple = True
-                use.resource = self.tables.lines[use.line]["resource"]
+                use.resource = self.tables.lines[use.line].resource
 
     @contextmanager
     def hidden_entity(self, label: str) -> Iterator[int]:
         """Emit what is within as the code of a new type of entity that no measure counts, and give its number."""
         self.label = label
         self.stream = label
-        uncounted = self.tables.program.places["@none"]
+        uncounted = self.tables.program.places[UNREAD]
         self.types.append(EntityTypeStruct(entry=self.here, role=EntityRole.HIDDEN, present=uncounted))
         with self.new_scope(LeaveOp()):
             yield len(self.types) - 1
@@ -46,10 +47,10 @@ class Compiler(Emitter):
     def request_operands(self, request: Request, priorities_vary: bool = False) -> RequestOperands:
         """The operands of an instruction that asks for servers, in a new line."""
         tables = self.tables
-        resources = [tables.resources[tables.resource_numbers[name]] for name in resources_in(request)]
+        resources = [tables.resource(name) for name in resources_in(request)]
         return RequestOperands(
             line=tables.request_line(request, priorities_vary),
-            records_grants=any(resource["table"] for resource in resources),
+            records_grants=any(resource.table for resource in resources),
         )
 
     def breaking_servers(self) -> dict[str, int]:
@@ -82,7 +83,7 @@ class Compiler(Emitter):
         server = Name(SERVER)
         for name, server_type in server_types.items():
             self.assign(SERVER, self.constant(0))
-            with self.repeated(self.constant(self.process.resources[name].most)):
+            with self.repeated(self.constant(self.process.resources[name].most_servers)):
                 self.start(server_type)
                 self.emit(GiveOp(value=self.tables.expression(server), slot=self.tables.slots[SERVER]))
                 self.assign(SERVER, self.tables.expression(call("+", server, Number(1))))

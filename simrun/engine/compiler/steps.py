@@ -11,7 +11,6 @@ from simrun.engine.compiler.tables import Tables
 from simrun.engine.kernel.codes import VisitOutcome
 from simrun.engine.kernel.instructions import (
     BeginVisitOp,
-    CompareOp,
     EndVisitOp,
     Instruction,
     JumpingOp,
@@ -160,7 +159,7 @@ class StepCompiler(Compiler):
         condition = with_guard(condition, self._kind.maybe_unset)
         comparison = self.tables.comparison(condition)
         if comparison:
-            return self.emit(CompareOp(**comparison))
+            return self.emit(comparison)
         return self.emit(UnlessOp(value=self.tables.expression(condition)))
 
     @contextmanager
@@ -219,9 +218,10 @@ class StepCompiler(Compiler):
 
     def stock_operands(self, stock: str, is_taking: bool, has_priority: bool) -> StockOperands:
         number = list(self.process.stocks).index(stock)
-        line = self.tables.stocks[number]["takers" if is_taking else "putters"]
+        row = self.tables.stocks[number]
+        line = row.takers if is_taking else row.putters
         if has_priority:
-            self.tables.lines[line]["is_heap"] = True
+            self.tables.lines[line].is_heap = True
         return StockOperands(stock=number, line=line)
 
     def new_line(self) -> int:

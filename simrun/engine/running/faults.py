@@ -1,4 +1,7 @@
-"""Why a process could not go on, in words that name the step and the time."""
+"""Why a process could not go on, in words that name the step and the time.
+
+Each function is given `labels`, which says how a message names the step behind each instruction.
+"""
 
 from collections import Counter
 
@@ -7,6 +10,7 @@ import numpy as np
 from simrun.engine.kernel.codes import MOST_LOOPS_AT_ONE_TIME, EntityRole, Fault
 from simrun.engine.kernel.system import System
 
+# The braces take the value that the kernel noted.
 _CAUSES: dict[int, str] = {
     Fault.BAD_DURATION: "the duration is {}; it must be a number from 0 up",
     Fault.BAD_PATIENCE: "the patience is {}; it must be a number from 0 up",
@@ -21,47 +25,55 @@ _CAUSES: dict[int, str] = {
     Fault.NOT_HELD: "the entity does not hold what it is to release",
     Fault.ENDLESS_LOOP: f"a loop that takes no time went round {MOST_LOOPS_AT_ONE_TIME:,} times",
 }
-_MOST_NAMED = 6
+_MOST_STEPS_NAMED = 6  # A longer list would bury the steps at which most wait.
 
 
-def _waiting(system: System, steps: list[str], only_stuck: bool = False) -> tuple[Counter[str], float]:
-    """How many wait at each step, and when the last of them began to."""
-    entities = system.entities[system.state[0]["first_entity"] : system.state[0]["fresh"]]
-    waiting = entities[entities["is_stuck"] > 0 if only_stuck else (entities["line"] > 0) | (entities["watch"] > 0)]
-    found = Counter[str]()
-    for place, count in zip(*np.unique(waiting["pc"], return_counts=True), strict=True):
-        found[steps[place]] += int(count)
-    return found, float(waiting["asked"].max(initial=0))
-
-
-def _listed(waiting: Counter[str]) -> str:
-    return "; ".join(f"{count:,} at {step}" for step, count in waiting.most_common(_MOST_NAMED))
-
-
-def explain_fault(system: System, steps: list[str], fault: int, now: float) -> str:
+def explain_fault(system: System, labels: list[str], fault: int, now: float) -> str:
     """The message for one of the kernel's faults."""
-    if fault not in (Fault.STUCK, Fault.DEADLOCK):
-        value = float(system.state[0]["culprit_value"])
-        shown = "missing, as from an attribute not yet set or 0 / 0" if np.isnan(value) else f"{value:g}"
-        return f"at time {now:g}, in {steps[system.state[0]['culprit']]}, {_CAUSES[fault].format(shown)}"
-    stuck, since = _waiting(system, steps, only_stuck=True)
-    if stuck:
-        return f"deadlock at time {since:g}: each holds what another waits for. They wait: {_listed(stuck)}"
-    waiting, since = _waiting(system, steps)
+    if fault in (Fault.STUCK, Fault.DEADLOCK):
+        return _explain_standstill(system, labels, now)
+    state = system.state[0]
+    value = float(state["culprit_value"])
+    value_text = "missing, as from an attribute not yet set or 0 / 0" if np.isnan(value) else f"{value:g}"
+    return f"at time {now:g}, in {labels[state['culprit']]}, {_CAUSES[fault].format(value_text)}"
+
+
+def _explain_standstill(system: System, labels: list[str], now: float) -> str:
+    entities = _entities_of_run(system)
+    deadlocked = entities[entities["is_stuck"] > 0]
+    if deadlocked.size:
+        cause = f"deadlock at time {deadlocked['asked'].max():g}: each holds what another waits for"
+        return f"{cause}. They wait: {_counts_by_step(deadlocked, labels)}"
+
+    waiting = entities[(entities["line"] > 0) | (entities["watch"] > 0)]
     if system.state[0]["steady"]:
-        return f"no event is left at time {now:g}" + (
-            f", a deadlock: {_listed(waiting)}" if waiting else "; give a horizon"
-        )
-    if not waiting:
+        if waiting.size:
+            return f"no event is left at time {now:g}, a deadlock: {_counts_by_step(waiting, labels)}"
+        return f"no event is left at time {now:g}; give a horizon"
+    if not waiting.size:
         return f"by time {now:g}, those present at the horizon had still not left; set at_horizon: stop"
+
+    cause = f"deadlock: nothing will end the wait of {_counts_by_step(waiting, labels)}"
     advice = "If they may be left waiting at the end, set at_horizon: stop; or give them patience, or a batch `within`."
     if (system.types["role"] == EntityRole.BACKGROUND).any():
         advice = f"Past the horizon, a `forever` entity starts no others. {advice}"
-    return f"deadlock: nothing will end the wait of {_listed(waiting)}; the last came at time {since:g}. {advice}"
+    return f"{cause}; the last came at time {waiting['asked'].max():g}. {advice}"
 
 
-def explain_growth(system: System, steps: list[str], most: int, now: float) -> str:
+def explain_growth(system: System, labels: list[str], most: int, now: float) -> str:
     """The message for a process that has outgrown the engine."""
-    entities = system.entities[system.state[0]["first_entity"] : system.state[0]["fresh"]]
-    where = steps[int(np.bincount(entities["pc"]).argmax())]
-    return f"at time {now:g}, more than {most:,} entities are present, most of them at {where}; is it overloaded?"
+    fullest = labels[int(np.bincount(_entities_of_run(system)["pc"]).argmax())]
+    return f"at time {now:g}, more than {most:,} entities are present, most of them at {fullest}; is it overloaded?"
+
+
+def _entities_of_run(system: System) -> np.ndarray:
+    """The entities that have been used, without those that only head a list or hold a timer."""
+    state = system.state[0]
+    return system.entities[state["first_entity"] : state["fresh"]]
+
+
+def _counts_by_step(entities: np.ndarray, labels: list[str]) -> str:
+    counts = Counter[str]()
+    for instruction, count in zip(*np.unique(entities["pc"], return_counts=True), strict=True):
+        counts[labels[instruction]] += int(count)
+    return "; ".join(f"{count:,} at {label}" for label, count in counts.most_common(_MOST_STEPS_NAMED))

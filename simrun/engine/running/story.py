@@ -2,23 +2,30 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
 from typing import Any
 
-from simrun.engine.compiler.assembly import FIRST_TABLE
-from simrun.engine.compiler.columns import attribute_field
-from simrun.engine.kernel.codes import LEAVERS
-from simrun.engine.running.simulation import Running
+from simrun.engine.kernel.codes import VisitOutcome
+from simrun.engine.running.simulation import EngineSimulation
+from simrun.engine.running.trace import TraceRecord, records_between
 from simrun.inputs.streams import Streams
 from simrun.modeling.depiction import MOST_VISITS, Depiction, Entity, Story, Visit, from_time_zero
 
-Record = Mapping[str, float]
-_OUTCOMES = ("", "gave up", "found no room", "did not join")
-_USUAL_VISITS, _LONGER = 1000, 4
+_OUTCOME_WORDS = {
+    VisitOutcome.SERVED: "",
+    VisitOutcome.ABANDONED: "gave up",
+    VisitOutcome.LOST: "found no room",
+    VisitOutcome.BALKED: "did not join",
+}
+# An endless run is shown for so many visits, unless the user says until when.
+_USUAL_VISITS = 1000
+# A day that stops dead is run for so many horizons, so that the visits under way at the first can end.
+_HORIZONS_RUN = 4
+# Two times that differ by this share are one, reached by different sums.
+_ROUNDING = 1e-12
 
 
 class EngineDepiction(Depiction):
-    """What a process and a network share."""
+    """The depiction of a model that runs on the engine. A subclass draws the diagram, and names the entities."""
 
     model: Any
     has_background = False
@@ -26,47 +33,58 @@ class EngineDepiction(Depiction):
     can_interrupt = False
 
     @abstractmethod
-    def traced(self, model: Any, streams: Streams) -> tuple[Running, list[str]]:
-        """A run of this version that records every visit, and the key of the box for each of its tables."""
+    def traced(self, model: Any, streams: Streams) -> tuple[EngineSimulation, list[str]]:
+        """A run of this version of the model that records every visit, and the key of the box of each place."""
 
     @abstractmethod
-    def entity(self, number: int, records: list[Record]) -> Entity:
-        """The entity with these records, in the order in which they began."""
+    def entity(self, number: int, records: list[TraceRecord]) -> Entity:
+        """The entity with these records, which are in the order in which they began."""
 
     def story(self, streams: Streams, start: float, stop: float | None) -> Story:
-        model, end = from_time_zero(self.model), math.inf if stop is None else stop
-        most = _USUAL_VISITS if stop is None and not model.horizon else MOST_VISITS
+        model = from_time_zero(self.model)
+        end = math.inf if stop is None else stop
+        most_visits = _USUAL_VISITS if stop is None and not model.horizon else MOST_VISITS
         if model.horizon and (model.at_horizon == "stop" or self.has_background):
             # Visits that the horizon cuts off are never written down. A longer day is the same until then.
-            end, model = (
-                min(end, model.horizon),
-                model.with_changes({"horizon": _LONGER * model.horizon, "at_horizon": "stop"}),
-            )
-        running, boxes = self.traced(model, streams)
-        (records, story), by_entity = running.records_between(start, end, most), dict[int, list[Record]]()
-        for record in sorted(records, key=lambda one: one["since"]):
-            by_entity.setdefault(number := int(record[attribute_field("@number")]), []).append(record)
-            if record["table"] != LEAVERS:
-                story.visits.append(_visit(number, boxes[int(record["table"]) - FIRST_TABLE], record))
-        for number, own in by_entity.items():
-            entity, leaving = (self.entity(number, own), next((one for one in own if one["table"] == LEAVERS), None))
-            left = leaving["since"] + _or_zero(leaving["sojourn"]) if leaving else None
-            ends = (one["since"] + _or_zero(one["sojourn"]) for one in own if one["gave_up"] and one is not leaving)
-            if left is not None and any(math.isclose(end, left, rel_tol=1e-12) for end in ends):
-                entity = entity._replace(exit="")  # It is counted where it gave up.
-            story.entities[number] = entity._replace(born=leaving["since"], left=left) if leaving else entity
-        if not self.has_background and (stuck := sum(one.left is None for one in story.entities.values())):
-            story.notes.append(f"{stuck:,} were still there long after the end; their last step is not shown.")
-        if self.can_interrupt:
-            story.notes.append("One whose service is interrupted is still shown as in service.")
+            end = min(end, model.horizon)
+            model = model.with_changes({"horizon": _HORIZONS_RUN * model.horizon, "at_horizon": "stop"})
+        simulation, boxes = self.traced(model, streams)
+        window = records_between(simulation, start, end, most_visits)
+
+        story = Story(window.end, window.is_cut)
+        records_of: dict[int, list[TraceRecord]] = {}
+        for record in sorted(window.records, key=lambda record: record.since):
+            records_of.setdefault(record.entity, []).append(record)
+            if record.place is not None:
+                story.visits.append(_visit(record, boxes[record.place]))
+        for number, records in records_of.items():
+            story.entities[number] = _with_stay(self.entity(number, records), records)
+        story.notes += self._notes(story)
         return story
 
+    def _notes(self, story: Story) -> list[str]:
+        notes = []
+        still_there = sum(entity.left is None for entity in story.entities.values())
+        if still_there and not self.has_background:
+            notes.append(f"{still_there:,} were still there long after the end; their last step is not shown.")
+        if self.can_interrupt:
+            notes.append("One whose service is interrupted is still shown as in service.")
+        return notes
 
-def _or_zero(value: float) -> float:
-    return 0.0 if math.isnan(value) else value
+
+def _visit(record: TraceRecord, box: str) -> Visit:
+    is_served = record.outcome == VisitOutcome.SERVED
+    wait_ends = min(record.since + record.wait, record.end) if is_served else record.end
+    return Visit(record.entity, box, record.since, wait_ends, record.end, _OUTCOME_WORDS[record.outcome])
 
 
-def _visit(number: int, box: str, record: Record) -> Visit:
-    since, outcome = record["since"], int(record["gave_up"])
-    end = since + _or_zero(record["sojourn"])
-    return Visit(number, box, since, end if outcome else min(since + record["wait"], end), end, _OUTCOMES[outcome])
+def _with_stay(entity: Entity, records: list[TraceRecord]) -> Entity:
+    """The entity with the times at which it came and left, if it has left."""
+    stay = next((record for record in records if record.place is None), None)
+    if stay is None:
+        return entity
+    entity = entity._replace(born=stay.since, left=stay.end)
+    unserved = (record for record in records if record is not stay and record.outcome != VisitOutcome.SERVED)
+    if any(math.isclose(record.end, stay.end, rel_tol=_ROUNDING) for record in unserved):
+        return entity._replace(exit="")  # It is counted where it gave up, and not at the exit.
+    return entity

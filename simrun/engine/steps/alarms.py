@@ -1,12 +1,18 @@
-"""When the passing of time may change a condition that an entity waits on."""
+"""When the passing of time may change a condition that an entity waits on.
+
+No event marks the moment at which `now >= 480` comes true, so the engine sets an alarm for it. It can do so for
+comparisons that are linear in the clock, or in the clock's remainder after one cycle.
+"""
 
 import math
-from functools import reduce
+from functools import partial, reduce
 
 from simrun.core.errors import InputError
 from simrun.expressions.syntax import COMPARISONS, Call, Name, Node, Number, call, names_in, walk
 
-NOW = Name("now")
+_NOW = Name("now")
+# A change nearer than this share of the clock is the one that is happening now, seen through rounding.
+_ROUNDING = 1e-12
 _TOO_INTRICATE = (
     "can wait on the clock only in comparisons like now >= 480, now - arrival_time > 30 or now % 1440 < 600; "
     "for anything else, have a `forever` entity set a variable"
@@ -15,47 +21,75 @@ _TOO_INTRICATE = (
 
 def time_to_change(condition: Node) -> Node | None:
     """An expression for the time until the condition may next change by the clock alone; None if it never does."""
-    times = _times(condition)
-    soon = call("*", Number(1e-12), call("+", Number(1), NOW))
-    ahead = [call("if", call(">", time, soon), time, Number(math.inf)) for time in times]
-    return reduce(lambda one, other: call("min", one, other), ahead) if ahead else None
+    times = _times_to_changes(condition)
+    if not times:
+        return None
+    rounding = call("*", Number(_ROUNDING), call("+", Number(1), _NOW))
+    future_times = [call("if", call(">", time, rounding), time, Number(math.inf)) for time in times]
+    return reduce(partial(call, "min"), future_times)
 
 
-def _times(node: Node) -> list[Node]:
-    if "now" not in names_in(node):
+def _reads_clock(node: Node) -> bool:
+    return _NOW.text in names_in(node)
+
+
+def _times_to_changes(condition: Node) -> list[Node]:
+    """Expressions for the time until each of its comparisons changes. One that has changed gives a negative time."""
+    if not _reads_clock(condition):
         return []
-    if isinstance(node, Call) and node.function in ("and", "or", "not"):
-        return [time for part in node.arguments for time in _times(part)]
-    if not (isinstance(node, Call) and node.function in COMPARISONS):
+    if isinstance(condition, Call) and condition.function in ("and", "or", "not"):
+        return [time for operand in condition.arguments for time in _times_to_changes(operand)]
+    if isinstance(condition, Call) and condition.function in COMPARISONS:
+        return _times_to_zero(call("-", *condition.arguments))
+    raise InputError(_TOO_INTRICATE)
+
+
+def _times_to_zero(difference: Node) -> list[Node]:
+    """The time until a difference reaches zero at its present slope, and until any cycle in it starts over."""
+    cycles = {node for node in walk(difference) if isinstance(node, Call) and _is_cycle(node)}
+    slope = _slope(difference)
+    if len(cycles) > 1 or not slope:
         raise InputError(_TOO_INTRICATE)
-    gap = call("-", *node.arguments)
-    cycles = {one for one in walk(gap) if isinstance(one, Call) and one.function == "%" and "now" in names_in(one)}
-    if len(cycles) > 1 or not (slope := _slope(gap)):
-        raise InputError(_TOO_INTRICATE)
-    times: list[Node] = [call("/", gap, Number(-slope))]
-    for cycle in cycles:
-        # At the cycle's end the comparison starts over, and is looked at again.
-        inner, length = cycle.arguments
-        if not (speed := _slope(inner)) > 0:
-            raise InputError(_TOO_INTRICATE)
-        rest = call("/", call("-", length, cycle), Number(speed))
-        times += [rest, call("+", rest, call("/", length, Number(speed)))]
+    times: list[Node] = [call("/", difference, Number(-slope))]
+    if cycles:
+        times += _times_to_cycle_ends(cycles.pop())
     return times
 
 
+def _is_cycle(node: Call) -> bool:
+    return node.function == "%" and _reads_clock(node)
+
+
+def _times_to_cycle_ends(remainder: Call) -> list[Node]:
+    """The time until this cycle ends, and until the next does, since the first may be ending just now."""
+    dividend, length = remainder.arguments
+    speed = _slope(dividend)
+    if not speed > 0:
+        raise InputError(_TOO_INTRICATE)
+    rest_of_cycle = call("/", call("-", length, remainder), Number(speed))
+    whole_cycle = call("/", length, Number(speed))
+    return [rest_of_cycle, call("+", rest_of_cycle, whole_cycle)]
+
+
 def _slope(node: Node) -> float:
-    """How fast an expression grows with the time."""
-    if "now" not in names_in(node) or not isinstance(node, Call):
-        return 1.0 if node == NOW else 0.0
-    first, last = node.arguments[0], node.arguments[-1]
-    if node.function in ("+", "-"):
-        return _slope(first) + (_slope(last) if node.function == "+" else -_slope(last))
-    if node.function == "neg":
-        return -_slope(first)
-    if node.function == "%" and "now" not in names_in(last):
-        return _slope(first)
-    if node.function == "*" and isinstance(first, Number):
-        return first.value * _slope(last)
-    if node.function in ("*", "/") and isinstance(last, Number) and last.value:
-        return _slope(first) * (last.value if node.function == "*" else 1 / last.value)
+    """How fast an expression grows with the clock. InputError unless that is constant."""
+    if node == _NOW:
+        return 1.0
+    if not (isinstance(node, Call) and _reads_clock(node)):
+        return 0.0
+    match node.function, node.arguments:
+        case "+", (left, right):
+            return _slope(left) + _slope(right)
+        case "-", (left, right):
+            return _slope(left) - _slope(right)
+        case "neg", (operand,):
+            return -_slope(operand)
+        case "%", (dividend, length) if not _reads_clock(length):
+            return _slope(dividend)
+        case "*", (Number(factor), operand):
+            return factor * _slope(operand)
+        case "*", (operand, Number(factor)) if factor:
+            return _slope(operand) * factor
+        case "/", (operand, Number(divisor)) if divisor:
+            return _slope(operand) * (1 / divisor)
     raise InputError(_TOO_INTRICATE)

@@ -51,10 +51,6 @@ class Resource(Config, ServerPool):
         problems.raise_any()
         return self
 
-    @property
-    def most(self) -> float:
-        return self.most_servers
-
 
 class Stock(Config):
     """An amount that entities take from and put into."""

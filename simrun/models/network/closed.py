@@ -99,7 +99,7 @@ def _add_steady_state(network: Exact, layout: Layout, chains: _Chains) -> None:
         if not rate:
             continue
         present = solution.mean_present[:, index].sum()
-        busy = visit_rates[:, index] @ chains.mean_services[:, index]
+        busy = float(visit_rates[:, index] @ chains.mean_services[:, index])
         solved = _station_means(station, rate, present, busy)
         if solution.marginals:
             solved.states.append(station_states(solution.marginals[index], station))

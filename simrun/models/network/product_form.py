@@ -1,10 +1,11 @@
 """When a network has a product form (Jackson 1957; Baskett, Chandy, Muntz and Palacios 1975)."""
 
+from simrun.engine.compiler.columns import visits_table
 from simrun.inputs.distributions.unbounded import Exponential
 from simrun.measures.columns import CUSTOMER
 from simrun.measures.exact import Exact
 from simrun.modeling.customers import each_class
-from simrun.models.stations.columns import prefix, visits_table
+from simrun.models.stations.columns import prefix
 from simrun.models.stations.layout import Layout
 from simrun.models.stations.station import Station
 

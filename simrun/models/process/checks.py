@@ -85,12 +85,12 @@ def _shortages(process: Description, request: Request, surely_held: SurelyHeld) 
     shortages = []
     for alternative in request:
         for name, amount in alternative.items():
-            if amount + surely_held.get(name, 0) > process.resources[name].most:
+            if amount + surely_held.get(name, 0) > process.resources[name].most_servers:
                 shortages.append((name, amount))
                 break
     is_impossible = len(shortages) == len(request)
     for name, amount in shortages:
-        most = process.resources[name].most
+        most = process.resources[name].most_servers
         # An empty pool, or one that is all held, may be one choice among others.
         if is_impossible or amount > most > 0:
             holding = f" while it holds {surely_held[name]}" if surely_held.get(name) else ""

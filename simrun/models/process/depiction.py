@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from simrun.engine.compiler.columns import attribute_field
-from simrun.engine.running.simulation import Running
-from simrun.engine.running.story import EngineDepiction, Record
+from simrun.engine.running.simulation import EngineSimulation
+from simrun.engine.running.story import EngineDepiction
+from simrun.engine.running.trace import TraceRecord
 from simrun.engine.steps.description import Description
 from simrun.engine.steps.drawing import box_key
 from simrun.engine.steps.resources import Resource
@@ -56,29 +56,29 @@ class ProcessDepiction(EngineDepiction):
         box.gauges = {"in use": f"{name}.busy_servers", "waiting": f"{name}.in_queue"}
         if resource.breakdowns:
             box.gauges["broken"] = f"{name}.down"
-        if 0 < resource.most < math.inf:
+        if 0 < resource.most_servers < math.inf:
             box.load = f"mean({quoted(f'{name}.busy')})"
         return box
 
-    def traced(self, model: Any, streams: Streams) -> tuple[Running, list[str]]:
+    def traced(self, model: Any, streams: Streams) -> tuple[EngineSimulation, list[str]]:
         process: Description = model.description
         steps = tuple(step for _, step in process.steps() if step.effects.takes_time)
         return RunningProcess(process, streams, set(), steps), [box_key(step.path) for step in steps]
 
-    def entity(self, number: int, records: list[Record]) -> Entity:
-        last_record = max(records, key=lambda record: record["since"] + record["sojourn"])
-        kind = list(self._process.entities)[int(last_record["type"])]
+    def entity(self, number: int, records: list[TraceRecord]) -> Entity:
+        last_record = max(records, key=lambda record: record.end)
+        kind = list(self._process.entities)[last_record.entity_type]
         attributes = self._attribute_texts(last_record)
         facts = ", ".join(f"{name} {text}" for name, text in attributes.items())
         return Entity(
             f"{kind} {number}", self._group_of(kind, attributes), facts, source_key(kind), exit=exit_key(kind)
         )
 
-    def _attribute_texts(self, record: Record) -> dict[str, str]:
+    def _attribute_texts(self, record: TraceRecord) -> dict[str, str]:
         """The label or the number of each attribute that is set."""
         texts = {}
         for name, labels in self._process.attributes.items():
-            value = record[attribute_field(name)]
+            value = record.attributes[name]
             if not math.isnan(value):
                 texts[name] = label_of(value, labels) or captions.number_text(value)
         return texts

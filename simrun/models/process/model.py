@@ -23,7 +23,6 @@ from simrun.core.config import (
     sections_in,
 )
 from simrun.core.errors import Problem
-from simrun.engine.compiler.columns import recipes_of
 from simrun.engine.steps.description import Description
 from simrun.engine.steps.resources import Resource, Stock
 from simrun.expressions.syntax import names_in, parse
@@ -35,6 +34,7 @@ from simrun.measures.columns import Column
 from simrun.modeling.labels import LabelledEntry
 from simrun.modeling.model import Simulation
 from simrun.modeling.window import Windowed
+from simrun.models.process.columns import recipes_of
 from simrun.models.process.doubts import doubts_about
 from simrun.models.process.inputs import labelled_entries
 from simrun.models.process.load.offered_work import offered_work

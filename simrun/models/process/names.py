@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from simrun.core.errors import KeyPath, Problems, unknown
-from simrun.engine.compiler.tables import derived_names
+from simrun.engine.compiler.registers import derived_names
 from simrun.engine.steps.base import BATCH_SIZE, Nesting, Steps, walk_steps
 from simrun.engine.steps.description import Description
 from simrun.expressions.syntax import names_in

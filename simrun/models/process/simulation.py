@@ -1,57 +1,59 @@
 """Running a process on the engine, and tracing its first entities."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Set
 from functools import lru_cache
 from typing import Any
 
 from simrun.core.errors import RunError
-from simrun.engine.compiler.assembly import FIRST_TABLE, Assembled, Recording
-from simrun.engine.compiler.columns import attribute_field, recipes_of
+from simrun.engine.compiler.assembly import AssembledProgram
 from simrun.engine.compiler.process import compile_process
+from simrun.engine.compiler.recording import FIRST_TABLE, RecordingPlan
 from simrun.engine.compiler.tables import Tables
-from simrun.engine.kernel.codes import LEAVERS
+from simrun.engine.kernel.codes import VisitOutcome
 from simrun.engine.kernel.event_list import ENTITY_MASK
 from simrun.engine.kernel.system import System
 from simrun.engine.running.faults import explain_fault, explain_growth
 from simrun.engine.running.growth import endless_waits, entities_so_far
-from simrun.engine.running.simulation import Running
+from simrun.engine.running.simulation import EngineSimulation
+from simrun.engine.running.trace import TraceRecord, first_records
 from simrun.engine.steps.base import Step, Steps
 from simrun.engine.steps.description import Description
 from simrun.inputs.streams import Streams
 from simrun.loads.growth import GrowthWatch
 from simrun.modeling.variates import Inputs
+from simrun.models.process.columns import recipes_of
 
 # Each work unit starts the model anew, so the last few programs are kept.
 _PROGRAMS_KEPT = 8
 
 
 @lru_cache(_PROGRAMS_KEPT)
-def _assembled(process: Description, wanted: frozenset[str], traced: Steps | None) -> Assembled:
+def _assembled(process: Description, wanted: frozenset[str], traced: Steps | None) -> AssembledProgram:
     """Compile a process so that it records what the wanted columns need, or the visits to the traced steps."""
     recipes = {name: recipe for name, recipe in recipes_of(process).items() if name in wanted}
-    recording = Recording(recipes, is_trace=traced is not None)
+    recording = RecordingPlan(recipes, is_trace=traced is not None)
     # A step may share a resource's name. The columns of that name are then the step's.
     step_names = {step.name for _, step in process.steps()}
-    resource_tables = {place: table for place, table in recording.numbers.items() if place not in step_names}
+    resource_tables = {place: table for place, table in recording.table_at.items() if place not in step_names}
     inputs = Inputs(process.horizon, process.measure_from)
     tables = Tables(process, inputs, resource_tables)
-    code = compile_process(process, inputs, tables, _step_tables(process, recording, traced or ()))
+    compiler = compile_process(process, inputs, tables, _step_tables(process, recording, traced or ()))
     regenerates = process.is_memoryless_when_empty and not process.horizon
-    return Assembled(System, process, inputs, tables, code, recording, regenerates=regenerates)
+    return AssembledProgram(System, compiler, recording, regenerates=regenerates)
 
 
-def _step_tables(process: Description, recording: Recording, traced: Steps) -> dict[Step, int]:
+def _step_tables(process: Description, recording: RecordingPlan, traced: Steps) -> dict[Step, int]:
     """The number of the table of each step whose visits are written down."""
     step_tables = {}
     for _, step in process.steps():
-        if step.name and step.name in recording.numbers:
-            step_tables[step] = recording.numbers[step.name]
+        if step.name and step.name in recording.table_at:
+            step_tables[step] = recording.table_at[step.name]
     for table, step in enumerate(traced, start=FIRST_TABLE):
         step_tables[step] = table
     return step_tables
 
 
-class RunningProcess(Running):
+class RunningProcess(EngineSimulation):
     """A running process. With `traced` steps, it records their visits with every attribute."""
 
     most_present = 1_000_000
@@ -69,15 +71,15 @@ class RunningProcess(Running):
 
     def check(self, fault: int, now: float) -> None:
         if fault:
-            raise RunError(explain_fault(self._system, self._program.steps, fault, now))
+            raise RunError(explain_fault(self._system, self.program.labels, fault, now))
         arrivals = entities_so_far(self._system)
         if self.watch and self.watch.is_due(arrivals, now):
             waits = endless_waits(self._system)
-            labels = self._program.steps
+            labels = self.program.labels
             self.watch.look(arrivals, now, waits.since, lambda: f"the queue at {labels[waits.most_crowded]}")
 
     def describe_crowd(self, now: float) -> str:
-        return explain_growth(self._system, self._program.steps, self.most_present, now)
+        return explain_growth(self._system, self.program.labels, self.most_present, now)
 
     def describe_stall(self) -> str:
         """Point to the step of the entity that is running, or else of the one whose event is next."""
@@ -88,7 +90,7 @@ class RunningProcess(Running):
             next_due = int(system.event_list[state["root"]]["rank"]) & ENTITY_MASK
             # The numbers below first_entity are the engine's own timers, which are at no step.
             entity = max(next_due, int(state["first_entity"]))
-        return f"look at {self._program.steps[system.entities[entity]['pc']]}"
+        return f"look at {self.program.labels[system.entities[entity]['pc']]}"
 
 
 def label_of(value: float, labels: tuple[str, ...]) -> str | None:
@@ -101,27 +103,27 @@ def label_of(value: float, labels: tuple[str, ...]) -> str | None:
 def trace_of(process: Description, streams: Streams, count: int) -> list[dict[str, Any]]:
     """Trace the first entities: a line for each step that takes time or has a name, and one for their leaving."""
     steps = tuple(step for _, step in process.steps() if step.name or step.effects.takes_time)
-    records = RunningProcess(process, streams, set(), steps).traced(count)
+    records = first_records(RunningProcess(process, streams, set(), steps), count)
     lines = [_trace_line(process, steps, record) for record in records]
     return sorted(lines, key=lambda line: line["number"])
 
 
-def _trace_line(process: Description, traced: Steps, record: Mapping[str, float]) -> dict[str, Any]:
-    if record["table"] == LEAVERS:
+def _trace_line(process: Description, traced: Steps, record: TraceRecord) -> dict[str, Any]:
+    if record.place is None:
         place = "all"
     else:
-        step = traced[int(record["table"]) - FIRST_TABLE]
+        step = traced[record.place]
         place = step.name or step.label
     line = {
-        "number": int(record[attribute_field("@number")]),
-        "entity": list(process.entities)[int(record["type"])],
+        "number": record.entity,
+        "entity": list(process.entities)[record.entity_type],
         "step": place,
-        "arrival_time": record["since"],
-        "wait": record["wait"],
-        "departure": record["since"] + record["sojourn"],
-        "outcome": "abandoned" if record["gave_up"] else "served",
+        "arrival_time": record.since,
+        "wait": record.wait,
+        "departure": record.since + record.sojourn,
+        "outcome": "served" if record.outcome == VisitOutcome.SERVED else "abandoned",
     }
     for name, labels in process.attributes.items():
-        value = record[attribute_field(name)]
+        value = record.attributes[name]
         line.setdefault(name, label_of(value, labels) or value)
     return line

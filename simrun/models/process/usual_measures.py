@@ -49,9 +49,9 @@ def _of_resources(process: Description) -> dict[str, str]:
 
 def _columns_shown(resource: Resource, shows_line: bool) -> dict[str, str]:
     """Return a resource's columns by the names of their measures."""
-    if resource.most == 0:
+    if resource.most_servers == 0:
         return {}
-    if resource.most == math.inf:
+    if resource.most_servers == math.inf:
         return {"in_use": "busy_servers"}
     if shows_line:
         return {"wait": "wait", "queue": "in_queue", "utilization": "busy"}

@@ -18,7 +18,7 @@ def random_inputs(layout: Layout) -> dict[str, Any]:
 
 
 def _routing_choices(layout: Layout) -> dict[str, list[float]]:
-    choices = {}
+    choices: dict[str, list[float]] = {}
     for station in layout.stations:
         choices |= layout.routing_choices(station)
     return choices

@@ -1,4 +1,7 @@
-"""The columns of a queue or a network: what they mean, and how they follow from the engine's output."""
+"""The columns of a queue or a network: what they mean, and how they follow from the engine's output.
+
+Where a function takes a station's name, None stands for the whole network.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -6,26 +9,26 @@ from functools import lru_cache
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.compiler.columns import Recipe, server_recipes
-from simrun.engine.compiler.tables import level_of
+from simrun.engine.compiler.columns import (
+    WHOLE_SYSTEM,
+    ColumnRecipe,
+    VisitColumns,
+    prefixed,
+    utilization_recipes,
+    visits_table,
+)
+from simrun.engine.compiler.registers import IN_SYSTEM, level_of
 from simrun.engine.kernel.codes import VisitOutcome
 from simrun.expressions.syntax import quoted
-from simrun.measures.columns import CUSTOMER, TIME, Column, count, duration, flag
+from simrun.measures.columns import TIME, count, duration
 from simrun.modeling.arrival_driven import OCCUPANCY_COLUMNS
 from simrun.models.stations.layout import Layout
-from simrun.models.stations.resources import description_of, resource_of
+from simrun.models.stations.resources import CACHED_LAYOUTS, resource_of
 
-
-def _equals(value: int) -> Callable[[Floats], Floats]:
-    return lambda field: 1.0 * (field == value)
-
-
-def _if_served(service: Floats, outcome: Floats) -> Floats:
-    return np.where(outcome == VisitOutcome.SERVED, service, np.nan)
-
-
-def _unless_lost(sojourn: Floats, wait: Floats) -> Floats:
-    return np.where(np.isnan(wait), np.nan, sojourn)
+_VISIT_COLUMNS = {"arrival_time", "wait", "service", "sojourn", "arrived", "served", "abandoned", "lost", "balked"}
+_TIME_COLUMNS = {*OCCUPANCY_COLUMNS, "busy", "on_duty", "down", "blocked"}
+RESERVED = _VISIT_COLUMNS | _TIME_COLUMNS
+"""The names that a class cannot have, since each class is a column beside these."""
 
 
 def prefix(station: str | None) -> str:
@@ -43,90 +46,102 @@ def columns_called(layout: Layout, column: str) -> set[str]:
     return {prefix(station) + column for station in (None, *layout.stations)}
 
 
-def visits_table(station: str) -> str:
-    """The table of the columns of visits to a station."""
-    return f"{CUSTOMER} at {station}"
-
-
-def _per_customer(layout: Layout, station: str | None, can_balk: bool) -> dict[str, Recipe]:
-    table, waited = (
-        f"{CUSTOMER} at {station}" if station else CUSTOMER,
-        "All the waits, added up; of a fork, the longest part's.",
-    )
-    place, stations = "" if station is None else resource_of(station), layout.stations.values()
-    recipes = {
-        "arrival_time": Recipe(duration(table, "When the customer arrived."), place, ("since",)),
-        "wait": Recipe(
-            duration(table, waited if station is None else "Until service starts or patience ends.", (0.0,)),
-            place,
-            ("wait",),
-        ),
-        "service": Recipe(
-            duration(table, "The service time of those served."), place, ("duration", "gave_up"), _if_served
-        ),
-        "sojourn": Recipe(duration(table, "From arrival until departure."), place, ("sojourn",)),
-        "arrived": Recipe(
-            Column(table, "Always 1, for counting.", (1, 1), discrete=True, unit="count"),
-            place,
-            ("since",),
-            np.ones_like,
-        ),
-    }
-    if any(one.capacity or one.balking for one in (stations if station is None else [layout.stations[station]])):
-        recipes["sojourn"] = recipes["sojourn"]._replace(fields=("sojourn", "wait"), make=_unless_lost)
-    outcomes: dict[str, tuple[Column, Callable[[Floats], Floats]]] = {
-        "served": (flag(table, "Whether service was completed."), _equals(VisitOutcome.SERVED)),
-        "abandoned": (flag(table, "Whether the customer gave up waiting."), _equals(VisitOutcome.ABANDONED)),
-        "lost": (
-            flag(table, "Whether the customer found no room, or balked."),
-            lambda end: (end >= VisitOutcome.LOST).astype(float),
-        ),
-    }
-    if can_balk:
-        outcomes["balked"] = (flag(table, "Whether the customer chose not to join."), _equals(VisitOutcome.BALKED))
-    recipes |= {name: Recipe(column, place, ("gave_up",), make) for name, (column, make) in outcomes.items()}
-    for index, name in enumerate(layout.declared):
-        when = "on leaving" if station is None else "during the visit"
-        meaning = flag(table, f"Whether the customer is of this class {when}.")
-        recipes[name] = Recipe(meaning, place, ("type",), _equals(index))
-    if station is None:
-        del recipes["service"]
-    return recipes
-
-
-def _over_time(layout: Layout, name: str) -> dict[str, Recipe]:
-    resource = resource_of(name)
-    keys = ("present", "waiting", "busy", "on_duty", "working", "blocked")
-    present, waiting, busy, on_duty, working, blocked = (level_of(resource, key) for key in keys)
-    in_system, in_queue, busy_servers = (OCCUPANCY_COLUMNS[key] for key in ("in_system", "in_queue", "busy_servers"))
-    is_counted = name in layout.rooms
-    recipes = {
-        "in_system": Recipe(in_system, "", (present,))
-        if is_counted
-        else Recipe(in_system, "", (waiting, busy), np.add),
-        "in_queue": Recipe(in_queue, "", (waiting,)),
-        "busy_servers": Recipe(busy_servers, "", (busy,)),
-    } | server_recipes(resource, description_of(layout).resources[resource], prefix(name))
-    if layout.stations[name].breakdowns:
-        recipes["down"] = Recipe(count(TIME, "The servers under repair."), "", (on_duty, working), np.subtract)
-    if layout.is_network:
-        recipes["blocked"] = Recipe(count(TIME, "Those served who wait for room ahead."), "", (blocked,))
-    return recipes
-
-
-@lru_cache(8)
-def recipes_of(layout: Layout) -> dict[str, Recipe]:
+@lru_cache(CACHED_LAYOUTS)
+def recipes_of(layout: Layout) -> dict[str, ColumnRecipe]:
     """How to make each of the layout's columns, by name."""
-    recipes: dict[str, Recipe] = {}
-    can_balk = any(one.balking for one in layout.stations.values())
+    recipes: dict[str, ColumnRecipe] = {}
+    can_balk = any(station.balking for station in layout.stations.values())
     if layout.is_network:
-        recipes |= {} if layout.population else _per_customer(layout, None, can_balk)
-        recipes["in_system"] = Recipe(count(TIME, "The number in the network."), "", ("in_system",))
+        if not layout.population:
+            recipes |= _visit_recipes(layout, None, can_balk)
+        recipes["in_system"] = ColumnRecipe(count(TIME, "The number in the network."), (IN_SYSTEM,))
     for name in layout.stations:
-        own = _per_customer(layout, name, can_balk) | _over_time(layout, name)
-        recipes |= {prefix(name) + key: recipe for key, recipe in own.items()}
+        recipes |= prefixed(prefix(name), _visit_recipes(layout, name, can_balk))
+        recipes |= prefixed(prefix(name), _time_recipes(layout, name))
     return recipes
 
 
-RESERVED = {*OCCUPANCY_COLUMNS, "busy", "on_duty", "down", "blocked", "balked", "arrival_time", "wait", "service"}
-RESERVED |= {"sojourn", "arrived", "served", "abandoned", "lost"}
+def _visit_recipes(layout: Layout, station: str | None, can_balk: bool) -> dict[str, ColumnRecipe]:
+    """The columns with a row for each customer."""
+    place = WHOLE_SYSTEM if station is None else resource_of(station)
+    visits = VisitColumns(visits_table(station), place)
+    recipes = _duration_recipes(layout, station, visits)
+    recipes["arrived"] = visits.arrived()
+    recipes["served"] = visits.flag("Whether service was completed.", "gave_up", _equals(VisitOutcome.SERVED))
+    recipes["abandoned"] = visits.flag(
+        "Whether the customer gave up waiting.", "gave_up", _equals(VisitOutcome.ABANDONED)
+    )
+    recipes["lost"] = visits.flag("Whether the customer found no room, or balked.", "gave_up", _was_turned_away)
+    if can_balk:
+        recipes["balked"] = visits.flag(
+            "Whether the customer chose not to join.", "gave_up", _equals(VisitOutcome.BALKED)
+        )
+    when = "on leaving" if station is None else "during the visit"
+    for number, name in enumerate(layout.declared):
+        recipes[name] = visits.flag(f"Whether the customer is of this class {when}.", "type", _equals(number))
+    return recipes
+
+
+def _duration_recipes(layout: Layout, station: str | None, visits: VisitColumns) -> dict[str, ColumnRecipe]:
+    table = visits.table
+    recipes = {"arrival_time": visits.recipe(duration(table, "When the customer arrived."), "since")}
+    if station is None:
+        wait = duration(table, "All the waits, added up; of a fork, the longest part's.", atoms=(0.0,))
+        recipes["wait"] = visits.recipe(wait, "wait")
+        turns_away = any(described.turns_away for described in layout.stations.values())
+    else:
+        wait = duration(table, "Until service starts or patience ends.", atoms=(0.0,))
+        service = duration(table, "The service time of those served.")
+        recipes["wait"] = visits.recipe(wait, "wait")
+        recipes["service"] = visits.recipe(service, "duration", "gave_up", make=_service_if_served)
+        turns_away = layout.stations[station].turns_away
+
+    sojourn = duration(table, "From arrival until departure.")
+    if turns_away:
+        recipes["sojourn"] = visits.recipe(sojourn, "sojourn", "wait", make=_sojourn_unless_lost)
+    else:
+        recipes["sojourn"] = visits.recipe(sojourn, "sojourn")
+    return recipes
+
+
+def _time_recipes(layout: Layout, name: str) -> dict[str, ColumnRecipe]:
+    """The columns of a station over time."""
+    station = layout.stations[name]
+    resource = resource_of(name)
+    waiting = level_of(resource, "waiting")
+    busy = level_of(resource, "busy")
+    if name in layout.rooms:
+        in_system = ColumnRecipe(OCCUPANCY_COLUMNS["in_system"], (level_of(resource, "present"),))
+    else:
+        in_system = ColumnRecipe(OCCUPANCY_COLUMNS["in_system"], (waiting, busy), np.add)
+    recipes = {
+        "in_system": in_system,
+        "in_queue": ColumnRecipe(OCCUPANCY_COLUMNS["in_queue"], (waiting,)),
+        "busy_servers": ColumnRecipe(OCCUPANCY_COLUMNS["busy_servers"], (busy,)),
+        **utilization_recipes(resource, station, prefix(name)),
+    }
+    if station.breakdowns:
+        registers = (level_of(resource, "on_duty"), level_of(resource, "working"))
+        recipes["down"] = ColumnRecipe(count(TIME, "The servers under repair."), registers, np.subtract)
+    if layout.is_network:
+        blocked = count(TIME, "Those served who wait for room ahead.")
+        recipes["blocked"] = ColumnRecipe(blocked, (level_of(resource, "blocked"),))
+    return recipes
+
+
+def _equals(code: int) -> Callable[[Floats], Floats]:
+    number = float(code)
+    return lambda field: (field == number).astype(float)
+
+
+def _was_turned_away(outcome: Floats) -> Floats:
+    return ((outcome == VisitOutcome.LOST.value) | (outcome == VisitOutcome.BALKED.value)).astype(float)
+
+
+def _service_if_served(service: Floats, outcome: Floats) -> Floats:
+    return np.where(outcome == VisitOutcome.SERVED.value, service, np.nan)
+
+
+def _sojourn_unless_lost(sojourn: Floats, wait: Floats) -> Floats:
+    """The sojourns, missing for those who were lost. The kernel marks them by a missing wait."""
+    return np.where(np.isnan(wait), np.nan, sojourn)

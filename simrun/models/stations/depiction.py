@@ -1,24 +1,32 @@
 """A queue or a network as a picture."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
-from simrun.engine.compiler.assembly import FIRST_TABLE
-from simrun.engine.kernel.codes import LEAVERS
-from simrun.engine.running.simulation import Running
-from simrun.engine.running.story import EngineDepiction, Record
-from simrun.expressions.syntax import quoted
+from simrun.engine.running.simulation import EngineSimulation
+from simrun.engine.running.story import EngineDepiction
+from simrun.engine.running.trace import TraceRecord
 from simrun.inputs.streams import Streams
 from simrun.modeling.captions import arrivals_text, count_text, duration_text, rule_lines, share_text
 from simrun.modeling.depiction import Arrow, Box, Diagram, Entity
 from simrun.modeling.model import Model
-from simrun.models.stations.columns import prefix
-from simrun.models.stations.layout import Layout
+from simrun.models.stations.columns import spelled
+from simrun.models.stations.layout import Layout, Routing
 from simrun.models.stations.routing import Fork, ShortestQueue
 from simrun.models.stations.simulation import RunningStations
 from simrun.models.stations.station import Station
 
-_EXIT, _MOST_EXITS = "exit", 4
+_EXIT = "exit"
+_MOST_EXIT_ARROWS = 4  # More would cross the whole picture.
+
+
+def _station_key(name: str) -> str:
+    return f"at {name}"
+
+
+def _source_key(name: str) -> str:
+    return f"from {name}"
 
 
 class StationsDepiction(EngineDepiction):
@@ -28,74 +36,101 @@ class StationsDepiction(EngineDepiction):
         super().__init__(model, unit)
         self._layout: Layout = self.model.layout()
         self.has_background = bool(self._layout.population)
-        self.can_interrupt = any(one.preempt != "never" or one.breakdowns for one in self._layout.stations.values())
+        self.can_interrupt = any(station.can_interrupt for station in self._layout.stations.values())
 
     def diagram(self) -> Diagram:
-        layout, diagram = self._layout, Diagram()
-        routes = (route for name in layout.stations for route in self._routes(name).values())
-        parts = {part: route.join for route in routes if isinstance(route, Fork) for part in route.stations}
-        for name, station in layout.stations.items():
+        diagram = Diagram()
+        joins = self._joins()
+        for name, station in self._layout.stations.items():
             if station.arrivals is not None:
-                batch = [f"in batches of {station.batch.average:.3g}"] if station.batch else []
-                diagram.boxes.append(
-                    Box(f"from {name}", "arrivals", [arrivals_text(station.arrivals, self.unit), *batch], "source")
-                )
-                diagram.arrows.append(Arrow(f"from {name}", f"at {name}"))
-            load = f"mean({quoted(prefix(name) + 'busy')})" if station.most_servers < 1e9 else ""
-            lines = list(self._lines(name, station))
-            diagram.boxes.append(
-                Box(f"at {name}", name or "queue", lines, load=load, waiting="waiting", active="in service")
-            )
-            diagram.arrows += self._arrows(name, f"at {parts[name]}" if parts.get(name) else _EXIT)
-        if exits := {arrow.tail: arrow for arrow in diagram.arrows if arrow.head == _EXIT}:
-            diagram.boxes.append(Box(_EXIT, "leave", shape="end"))
-        if len(exits) > _MOST_EXITS:  # So many arrows would cross the whole picture.
-            diagram.arrows = [arrow for arrow in diagram.arrows if arrow.head != _EXIT]
-            for box in (box for box in diagram.boxes if box.key in exits):
-                box.lines.append(f"then leave: {exits[box.key].label or 'all'}")
+                diagram.boxes.append(self._source_box(name, station))
+                diagram.arrows.append(Arrow(_source_key(name), _station_key(name)))
+            diagram.boxes.append(self._station_box(name, station))
+            diagram.arrows += self._arrows(name, joins.get(name))
+        _add_exit(diagram)
         return diagram
 
-    def _lines(self, name: str, station: Station) -> Iterator[str]:
-        servers = count_text(station.servers)
-        yield f"{servers} server{'s' * (servers != '1')}" + (
-            f", room for {station.capacity}" if station.capacity else ""
-        )
-        yield duration_text(station.service, self.unit)
-        yield from [f"patience: {duration_text(station.patience, self.unit)}"] if station.patience else ()
-        yield from rule_lines(station, self.unit)
-        if count := sum(count for place, _, count in self._layout.starters() if place == name):
-            yield f"{count:,} start here"
+    def _joins(self) -> dict[str, str | None]:
+        """For each station to which a fork sends a part, where the parts meet."""
+        joins: dict[str, str | None] = {}
+        for name in self._layout.stations:
+            for customer_class in self._layout.classes:
+                routing = self._layout.routing(name, customer_class)
+                if isinstance(routing, Fork):
+                    joins |= dict.fromkeys(routing.stations, routing.join)
+        return joins
 
-    def _routes(self, name: str) -> dict[str, Any]:
-        return {one: self._layout.routing(name, one) for one in self._layout.classes}
+    def _source_box(self, name: str, station: Station) -> Box:
+        lines = [arrivals_text(station.arrivals, self.unit)]
+        if station.batch:
+            lines.append(f"in batches of {station.batch.average:.3g}")
+        return Box(_source_key(name), "arrivals", lines, "source")
 
-    def _arrows(self, name: str, end: str) -> Iterator[Arrow]:
-        labels: dict[str | None, dict[str, str]] = {}
-        for customer_class, route in self._routes(name).items():
-            if isinstance(route, Fork | ShortestQueue):
-                ways = dict.fromkeys(route.stations, "a part" if isinstance(route, Fork) else "if shortest")
-            else:
-                ways = {goal: share_text(chance) if chance < 1 else "" for goal, chance in route.items()}
-            for station, text in ways.items():
-                labels.setdefault(station, {})[customer_class] = text
-        for goal, texts in labels.items():
-            is_for_all = len(texts) == len(self._layout.classes) and len(set(texts.values())) == 1
-            label = (
-                next(iter(texts.values()))
-                if is_for_all
-                else ", ".join(" ".join(pair).strip() for pair in texts.items())
-            )
-            yield Arrow(f"at {name}", end if goal is None else f"at {goal}", label)
+    def _station_box(self, name: str, station: Station) -> Box:
+        lines = [_servers_text(station), duration_text(station.service, self.unit)]
+        if station.patience:
+            lines.append(f"patience: {duration_text(station.patience, self.unit)}")
+        lines += rule_lines(station, self.unit)
+        starting_here = self._layout.initial_count(name)
+        if starting_here:
+            lines.append(f"{starting_here:,} start here")
+        load = f"mean({spelled(name, 'busy')})" if station.most_servers < math.inf else ""
+        return Box(_station_key(name), name or "queue", lines, load=load, waiting="waiting", active="in service")
 
-    def traced(self, model: Any, streams: Streams) -> tuple[Running, list[str]]:
-        return RunningStations(model.layout(), streams, set(), is_trace=True), [
-            f"at {one}" for one in self._layout.stations
-        ]
+    def _arrows(self, name: str, join: str | None) -> Iterator[Arrow]:
+        """One arrow to each place that follows a station. A part that goes no further goes to its join."""
+        labels_to: dict[str | None, dict[str, str]] = {}
+        for customer_class in self._layout.classes:
+            for ahead, label in _labelled_ways(self._layout.routing(name, customer_class)).items():
+                labels_to.setdefault(ahead, {})[customer_class] = label
+        for ahead, labels in labels_to.items():
+            destination = ahead or join
+            head = _station_key(destination) if destination else _EXIT
+            yield Arrow(_station_key(name), head, self._merged(labels))
 
-    def entity(self, number: int, records: list[Record]) -> Entity:
-        first = next((one for one in records if one["table"] != LEAVERS), records[0])
-        kind, station = (
-            self._layout.classes[int(first["type"])],
-            list(self._layout.stations)[max(int(first["table"]) - FIRST_TABLE, 0)],
-        )
-        return Entity(f"{kind or 'customer'} {number}", kind, source=f"from {station}", exit=_EXIT)
+    def _merged(self, labels: dict[str, str]) -> str:
+        """The label of an arrow, from that of each class that takes it."""
+        distinct = set(labels.values())
+        if len(labels) == len(self._layout.classes) and len(distinct) == 1:
+            return distinct.pop()
+        return ", ".join(f"{customer_class} {label}".strip() for customer_class, label in labels.items())
+
+    def traced(self, model: Any, streams: Streams) -> tuple[EngineSimulation, list[str]]:
+        simulation = RunningStations(model.layout(), streams, set(), is_trace=True)
+        return simulation, [_station_key(name) for name in self._layout.stations]
+
+    def entity(self, number: int, records: list[TraceRecord]) -> Entity:
+        first_visit = next((record for record in records if record.place is not None), records[0])
+        customer_class = self._layout.classes[first_visit.entity_type]
+        station = list(self._layout.stations)[first_visit.place or 0]
+        name = f"{customer_class or 'customer'} {number}"
+        return Entity(name, customer_class, source=_source_key(station), exit=_EXIT)
+
+
+def _servers_text(station: Station) -> str:
+    count = count_text(station.servers)
+    text = "1 server" if count == "1" else f"{count} servers"
+    if station.capacity:
+        text += f", room for {station.capacity}"
+    return text
+
+
+def _labelled_ways(routing: Routing) -> dict[str | None, str]:
+    if isinstance(routing, Fork):
+        return dict.fromkeys(routing.stations, "a part")
+    if isinstance(routing, ShortestQueue):
+        return dict.fromkeys(routing.stations, "if shortest")
+    return {ahead: share_text(chance) if chance < 1 else "" for ahead, chance in routing.items()}
+
+
+def _add_exit(diagram: Diagram) -> None:
+    """Add the box of those who leave. Where many stations lead to it, each says so in words instead of an arrow."""
+    exit_labels = {arrow.tail: arrow.label for arrow in diagram.arrows if arrow.head == _EXIT}
+    if exit_labels:
+        diagram.boxes.append(Box(_EXIT, "leave", shape="end"))
+    if len(exit_labels) <= _MOST_EXIT_ARROWS:
+        return
+    diagram.arrows = [arrow for arrow in diagram.arrows if arrow.head != _EXIT]
+    for box in diagram.boxes:
+        if box.key in exit_labels:
+            box.lines.append(f"then leave: {exit_labels[box.key] or 'all'}")

@@ -189,9 +189,3 @@ class Layout:
             if station.breakdowns:
                 yield self.path(name, "breakdowns.uptime"), station.breakdowns.uptime
                 yield self.path(name, "breakdowns.repair"), station.breakdowns.repair
-
-    def check(self) -> None:
-        """Raise InputError unless the names, routes and customers fit together."""
-        from simrun.models.stations.checks import check_layout
-
-        check_layout(self)

@@ -5,6 +5,10 @@ from functools import lru_cache
 from simrun.engine.steps.description import Description, EntityType
 from simrun.engine.steps.resources import Repairs, Resource
 from simrun.models.stations.layout import Layout
+from simrun.models.stations.station import Station
+
+CACHED_LAYOUTS = 8
+"""What follows from a layout is kept for so many, since a scenario starts a run for each of its work units."""
 
 
 def resource_of(station: str) -> str:
@@ -12,20 +16,30 @@ def resource_of(station: str) -> str:
     return f"@station {station}"
 
 
-@lru_cache(8)
+@lru_cache(CACHED_LAYOUTS)
 def description_of(layout: Layout) -> Description:
-    """The layout without its steps."""
-    has_priorities = any(layout.levels().values())
-    resources = {
-        resource_of(name): Resource.model_construct(
-            servers=station.servers,
-            discipline=station.discipline,
-            preempt=station.preempt if has_priorities else "never",
-            breakdowns=Repairs.model_construct(**dict(station.breakdowns)) if station.breakdowns else None,
-        )
-        for name, station in layout.stations.items()
-    }
-    entities = {f"@class {name}": EntityType(()) for name in layout.classes}
-    window = layout.horizon, layout.stops_dead or bool(layout.population), layout.measure_from
-    paths = {resource_of(name): layout.path(name, "") for name in layout.stations}
-    return Description(resources, entities, {}, {}, {}, {}, *window, paths)
+    """The layout as a process with no steps. `StationCompiler` writes its instructions directly."""
+    has_priorities = layout.has_priorities
+    return Description(
+        resources={resource_of(name): _resource(station, has_priorities) for name, station in layout.stations.items()},
+        entities={f"@class {name}": EntityType(steps=()) for name in layout.classes},
+        variables={},
+        stocks={},
+        parameters={},
+        attributes={},
+        horizon=layout.horizon,
+        # Nobody leaves a closed network, so a replication could not wait for them to.
+        stops_dead=layout.stops_dead or bool(layout.population),
+        measure_from=layout.measure_from,
+        paths={resource_of(name): layout.path(name, "") for name in layout.stations},
+    )
+
+
+def _resource(station: Station, has_priorities: bool) -> Resource:
+    """The station's servers as a resource. Its keys were checked as the station's, so they are not read again."""
+    return Resource.model_construct(
+        servers=station.servers,
+        discipline=station.discipline,
+        preempt=station.preempt if has_priorities else "never",
+        breakdowns=Repairs.model_construct(**dict(station.breakdowns)) if station.breakdowns else None,
+    )

@@ -1,51 +1,73 @@
 """Running a layout on the engine."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Set
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from simrun.core.errors import RunError
-from simrun.engine.compiler.assembly import FIRST_TABLE, Assembled, Recording
-from simrun.engine.compiler.columns import attribute_field
+from simrun.engine.compiler.assembly import AssembledProgram
+from simrun.engine.compiler.recording import FIRST_TABLE, RecordingPlan
 from simrun.engine.compiler.tables import Tables
-from simrun.engine.kernel.codes import LEAVERS, VisitOutcome
+from simrun.engine.kernel.codes import VisitOutcome
 from simrun.engine.kernel.event_list import VACANT
 from simrun.engine.kernel.instructions import UseOp
-from simrun.engine.kernel.system import PlainSystem, SystemWithoutWaits, SystemWithSlopes
+from simrun.engine.kernel.system import PlainSystem, System, SystemWithoutWaits, SystemWithSlopes
 from simrun.engine.running.growth import endless_waits, entities_so_far
-from simrun.engine.running.simulation import Running
+from simrun.engine.running.simulation import EngineSimulation
+from simrun.engine.running.trace import TraceRecord, first_records
 from simrun.inputs.streams import Streams
 from simrun.loads.growth import GrowthWatch
 from simrun.modeling.variates import Inputs
 from simrun.models.stations.columns import recipes_of
-from simrun.models.stations.compiler import StationCompiler, Tangent
+from simrun.models.stations.compiler import StationCompiler
+from simrun.models.stations.emitter import Tangent
 from simrun.models.stations.layout import Layout
-from simrun.models.stations.resources import description_of, resource_of
+from simrun.models.stations.resources import CACHED_LAYOUTS, description_of, resource_of
+from simrun.models.stations.standstill import deadlocked_stations, deserted_station, fullest_station
 
-_OUTCOMES = ("served", "abandoned", "lost", "balked")
+_OUTCOME_WORDS = {
+    VisitOutcome.SERVED: "served",
+    VisitOutcome.ABANDONED: "abandoned",
+    VisitOutcome.LOST: "lost",
+    VisitOutcome.BALKED: "balked",
+}
 
 
-def _assemble(layout: Layout, wanted: Set[str], tangent: Tangent | None = None, is_trace: bool = False) -> Assembled:
+def _assemble(layout: Layout, wanted: Set[str], tangent: Tangent | None, is_trace: bool) -> AssembledProgram:
     recipes = {name: recipe for name, recipe in recipes_of(layout).items() if name in wanted}
-    recording, process = Recording(recipes, is_trace, bool(tangent)), description_of(layout)
-    traced = {resource_of(name): FIRST_TABLE + k for k, name in enumerate(layout.stations)}
-    tables = Tables(process, inputs := Inputs(layout.horizon, layout.measure_from), {})
-    code = StationCompiler(layout, inputs, tables, traced if is_trace else recording.numbers, tangent)
-    steady = all(one.has_steady_servers and one.loses_nobody for one in layout.stations.values()) and not layout.rooms
-    is_plain = steady and all(use.is_simple for use in code.instructions if isinstance(use, UseOp))
-    if tangent and not is_plain:
+    recording = RecordingPlan(recipes, is_trace, has_slopes=tangent is not None)
+    if is_trace:
+        recorded = {resource_of(name): FIRST_TABLE + number for number, name in enumerate(layout.stations)}
+    else:
+        recorded = recording.table_at
+    inputs = Inputs(layout.horizon, layout.measure_from)
+    # A station's visits are written by its use, so its resource needs no table of requests.
+    tables = Tables(description_of(layout), inputs, recorded={})
+    compiler = StationCompiler(layout, inputs, tables, recorded, tangent)
+    variant = _least_variant(layout, compiler, recording.has_slopes)
+    return AssembledProgram(variant, compiler, recording, counts_arrivals=not layout.is_network)
+
+
+_assemble_once = lru_cache(CACHED_LAYOUTS)(_assemble)
+
+
+def _least_variant(layout: Layout, compiler: StationCompiler, has_slopes: bool) -> type[System]:
+    """The least of the kernel that can run these instructions."""
+    uses = [instruction for instruction in compiler.instructions if isinstance(instruction, UseOp)]
+    serves_all_in_turn = (
+        not layout.rooms
+        and all(station.has_steady_servers and station.loses_nobody for station in layout.stations.values())
+        and all(use.is_simple for use in uses)
+    )
+    if serves_all_in_turn:
+        return SystemWithSlopes if has_slopes else PlainSystem
+    if has_slopes:
         raise RunError("path derivatives need stations that serve everyone in turn")
-    variant = SystemWithSlopes if tangent else PlainSystem if is_plain else SystemWithoutWaits
-    return Assembled(variant, process, inputs, tables, code, recording, counts_arrivals=not layout.is_network)
+    return SystemWithoutWaits
 
 
-_assembled = lru_cache(8)(_assemble)
-
-
-class RunningStations(Running):
+class RunningStations(EngineSimulation):
     """A running queue or network."""
 
     most_present = 2_000_000
@@ -62,99 +84,85 @@ class RunningStations(Running):
         self.watch = watch
         self._layout = layout
         self._can_block = layout.is_network and any(station.capacity for station in layout.stations.values())
-        program = (
-            _assemble(layout, wanted, tangent) if tangent else _assembled(layout, frozenset(wanted), None, is_trace)
-        )
+        if tangent:  # It cannot be hashed, so its program cannot be kept.
+            program = _assemble(layout, wanted, tangent, is_trace)
+        else:
+            program = _assemble_once(layout, frozenset(wanted), None, is_trace)
         super().__init__(program, streams, wanted)
 
     def check(self, fault: int, now: float) -> None:
-        engine = self._system.state[0]
-        if self._can_block and (knot := self._deadlocked()):
-            raise RunError(f"deadlock by time {now:g}: {', '.join(knot)} are full and wait for one another")
-        if engine["started"] and not (engine["before_horizon"] or engine["stops"]) and (deserted := self._deserted()):
-            advice = "end the schedule with a server on duty, or give them patience"
-            raise RunError(f"customers still wait{deserted} at the horizon, when nobody is on duty; {advice}")
-        if fault and self._system.event_list[engine["root"]]["moment"] == VACANT:
-            raise RunError(f"no event is left at time {now:g}")
+        if self._can_block:
+            self._check_for_deadlock(now)
+        self._check_for_deserted_line()
         if fault:
-            raise RunError(f"by time {now:g}, millions of events had moved nobody on; {self.describe_stall()}")
+            raise RunError(self._describe_fault(now))
         arrivals = entities_so_far(self._system)
         if self.watch and self.watch.is_due(arrivals, now):
-            self.watch.look(arrivals, now, endless_waits(self._system).since, lambda: f"the queue{self._fullest()}")
+            self.watch.look(arrivals, now, endless_waits(self._system).since, lambda: f"the queue{self._at_fullest()}")
+
+    def _describe_fault(self, now: float) -> str:
+        next_event = self._system.event_list[self._system.state[0]["root"]]
+        if next_event["moment"] == VACANT:
+            return f"no event is left at time {now:g}"
+        return f"by time {now:g}, millions of events had moved nobody on; {self.describe_stall()}"
+
+    def _check_for_deadlock(self, now: float) -> None:
+        """The kernel does not notice a deadlock while events go on elsewhere."""
+        knot = deadlocked_stations(self._layout, self._system, self.buffers.levels)
+        if knot:
+            names = ", ".join(repr(self._name_of(number)) for number in knot)
+            raise RunError(f"deadlock by time {now:g}: {names} are full and wait for one another")
+
+    def _check_for_deserted_line(self) -> None:
+        """Past the horizon the last shift stays on, so a line with no server then would keep the run from ending."""
+        state = self._system.state[0]
+        is_past_horizon = state["started"] and not state["before_horizon"]
+        if not is_past_horizon or state["stops"]:
+            return
+        deserted = deserted_station(self._system)
+        if deserted is not None:
+            where = self._at(deserted) or " in line"
+            advice = "end the schedule with a server on duty, or give them patience"
+            raise RunError(f"customers still wait{where} at the horizon, when nobody is on duty; {advice}")
 
     def describe_crowd(self, now: float) -> str:
-        return (
-            f"more than {self.most_present:,} customers are present at once; is the queue{self._fullest()} overloaded?"
-        )
+        where = self._at_fullest()
+        return f"more than {self.most_present:,} customers are present at once; is the queue{where} overloaded?"
 
     def describe_stall(self) -> str:
-        return f"is a duration{self._fullest()} always zero, or endless?"
+        return f"is a duration{self._at_fullest()} always zero, or endless?"
 
-    def _level(self, name: str) -> np.ndarray:
-        """For each station, the level whose register it keeps in this field."""
-        return self.buffers.levels[self._system.resources[name]]
+    def _name_of(self, number: int) -> str:
+        return list(self._layout.stations)[number]
 
-    def _fullest(self) -> str:
-        pools = self._system.pools
-        return self._at(int(np.maximum(pools["busy"] + pools["waiting"], self._level("present")).argmax()))
+    def _at(self, number: int) -> str:
+        """Words that name a station in a message. A queue's only station needs none."""
+        return f" at {self._name_of(number)!r}" if self._layout.is_network else ""
 
-    def _at(self, index: int) -> str:
-        return f" at {list(self._layout.stations)[index]!r}" if self._layout.is_network else ""
-
-    def _members(self, head: int) -> list[np.void]:
-        entities = self._system.entities
-        members: list[int] = []
-        while (number := entities[members[-1] if members else head]["next"]) != head:
-            members.append(number)
-        return [entities[number] for number in members]
-
-    def _waits_for_ever(self, index: int) -> bool:
-        """Whether someone is in line, and none there will give up."""
-        system, resource = self._system, self._system.resources[index]
-        heads = system.lines["head"][system.lists[resource["lines"] : resource["lines_end"]]]
-        is_patient = not any(entity["place"] for head in heads for entity in self._members(head))
-        return bool(system.pools[index]["waiting"]) and is_patient
-
-    def _deserted(self) -> str:
-        for index in np.flatnonzero(self._system.pools["on_duty"] == 0).tolist():
-            if self._waits_for_ever(index):
-                return self._at(index) or " in line"
-        return ""
-
-    def _deadlocked(self) -> list[str]:
-        """Full stations whose servers are all blocked, by one another only."""
-        system, described = self._system, list(self._layout.stations.items())
-        blocked, present, knot = self._level("blocked"), self._level("present"), set()
-        for index in np.flatnonzero((blocked > 0) & (present >= system.resources["capacity"])).tolist():
-            station = described[index][1]
-            held = blocked[index] >= station.most_servers and station.discipline != "processor_sharing"
-            if blocked[index] == present[index] or (held and self._waits_for_ever(index)):
-                knot.add(index)
-        doors = {index: self._members(system.resources[index]["door"]) for index in knot}
-        knot = {index for index in knot if doors[index]}
-        while knot:
-            waiting = [system.instructions[entity["pc"]]["blocked_at"] for index in knot for entity in doors[index]]
-            if not (freed := {index for index in knot if waiting.count(index) < blocked[index]}):
-                break
-            knot -= freed
-        return [repr(described[index][0]) for index in sorted(knot)]
+    def _at_fullest(self) -> str:
+        return self._at(fullest_station(self._system, self.buffers.levels))
 
 
 def trace_of(layout: Layout, streams: Streams, customers: int) -> list[dict[str, Any]]:
     """One line for each visit of the first customers, in order of arrival."""
-    records = RunningStations(layout, streams, set(), is_trace=True).traced(customers)
-    lines = [_line(layout, record) for record in records if record["table"] != LEAVERS]
+    simulation = RunningStations(layout, streams, set(), is_trace=True)
+    stations = list(layout.stations)
+    lines = []
+    for record in first_records(simulation, customers):
+        if record.place is not None:
+            lines.append(_trace_line(record, stations[record.place], layout.classes[record.entity_type]))
     return sorted(lines, key=lambda line: (line["customer"], line["arrival_time"]))
 
 
-def _line(layout: Layout, record: Mapping[str, float]) -> dict[str, Any]:
+def _trace_line(record: TraceRecord, station: str, customer_class: str) -> dict[str, Any]:
+    was_turned_away = record.outcome in (VisitOutcome.LOST, VisitOutcome.BALKED)
     return {
-        "customer": int(record[attribute_field("@number")]),
-        "station": list(layout.stations)[int(record["table"]) - FIRST_TABLE],
-        "class": layout.classes[int(record["type"])],
-        "arrival_time": record["since"],
-        "wait": record["wait"],
-        "service": record["duration"] if record["gave_up"] == VisitOutcome.SERVED else math.nan,
-        "departure": record["since"] + record["sojourn"] if record["gave_up"] < VisitOutcome.LOST else math.nan,
-        "outcome": _OUTCOMES[int(record["gave_up"])],
+        "customer": record.entity,
+        "station": station,
+        "class": customer_class,
+        "arrival_time": record.since,
+        "wait": record.wait,
+        "service": record.duration if record.outcome == VisitOutcome.SERVED else math.nan,
+        "departure": math.nan if was_turned_away else record.since + record.sojourn,
+        "outcome": _OUTCOME_WORDS[record.outcome],
     }
