@@ -11,12 +11,13 @@ import numpy as np
 from benchmarks.harness import Figure, exponential, mm1, optimized
 from simrun.core.cores import usable_cores
 from simrun.core.progress import Progress
+from simrun.experiment.result import Result
 from simrun.experiment.workers import Workers
 
 _MOST_SEARCHES = 400
 
 
-class Search(NamedTuple):
+class KnownOptimum(NamedTuple):
     name: str
     model: dict[str, Any]
     measures: dict[str, str]
@@ -37,13 +38,13 @@ def _late(load: float, servers: int, within: float = 0.2) -> float:
     return blocked / (1 - load / servers * (1 - blocked)) * math.exp((load - servers) * within)
 
 
-def _staffing(name: str, load: float, limit: float) -> Search:
+def _staffing(name: str, load: float, limit: float) -> KnownOptimum:
     least = next(servers for servers in count(int(load) + 1) if _late(load, servers) <= limit)
     decisions = {"servers": {"path": "servers", "min": 1, "max": 30, "integer": True}}
     section = {"minimize": "servers", "subject_to": [f"m <= {limit}"], "decisions": decisions, "budget": {"steps": 2e7}}
     model, estimator = mm1(load, servers=least + 2), {"type": "auto", "precision": 0.05, "max_steps": 2e6}
     truth = partial(_late, load)
-    return Search(name, model, {"m": "prob(wait > 0.2)"}, section, truth, limit, {"servers": least}, estimator)
+    return KnownOptimum(name, model, {"m": "prob(wait > 0.2)"}, section, truth, limit, {"servers": least}, estimator)
 
 
 def _wait(pace: float) -> float:
@@ -54,10 +55,10 @@ def _cost(pace: float) -> float:
     return _wait(pace) + 2 / pace
 
 
-def _pace(name: str, measure: str, goal: dict[str, Any], truth: Callable[..., float], limit: float) -> Search:
+def _pace(name: str, measure: str, goal: dict[str, Any], truth: Callable[..., float], limit: float) -> KnownOptimum:
     section = goal | {"decisions": {"pace": {"path": "service.mean", "min": 0.2, "max": 1.9}}, "budget": {"steps": 4e6}}
     model = mm1(0.5) | {"service": exponential(0.5)}
-    return Search(name, model, {"m": measure}, section, truth, limit, estimator={"type": "auto", "steps": 3e5})
+    return KnownOptimum(name, model, {"m": measure}, section, truth, limit, estimator={"type": "auto", "steps": 3e5})
 
 
 SEARCHES = [
@@ -69,17 +70,21 @@ SEARCHES = [
 ]
 
 
-def outcome(search: Search, seed: int) -> tuple[bool, bool, bool, bool]:
-    """Whether it gave the known answer, was called feasible, was so called wrongly, and its interval held."""
+def solved(search: KnownOptimum, seed: int) -> Result:
     spec = {"seed": seed, "model": search.model, "measures": search.measures, "estimators": search.estimator}
-    result = optimized(spec | {"optimize": search.optimize})
+    return optimized(spec | {"optimize": search.optimize})
+
+
+def outcome(search: KnownOptimum, seed: int) -> tuple[bool, bool, bool, bool]:
+    """Whether it gave the known answer, was called feasible, was so called wrongly, and its interval held."""
+    result = solved(search, seed)
     found, row = result.optimum, next(row for row in result.estimates if row.scenario == "best")
     truth = search.truth(**found.decisions)
     wrongly = found.feasible and truth > search.limit
     return found.decisions == search.answer, found.feasible, wrongly, row.lower <= truth <= row.upper
 
 
-def search_table(searches: list[Search], trials: int, seed: int) -> list[Figure]:
+def search_table(searches: list[KnownOptimum], trials: int, seed: int) -> list[Figure]:
     print("\n| Search | Erlang C's answer | Confirmed | Infeasible, called feasible | Covers |\n" + "| --- " * 5 + "|")
     figures, seeds = [], range(seed * _MOST_SEARCHES, seed * _MOST_SEARCHES + min(trials, _MOST_SEARCHES))
     for search in searches:

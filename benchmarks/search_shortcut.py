@@ -21,7 +21,7 @@ from simrun.core.progress import Progress
 from simrun.experiment.checkpoints import Journal
 from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.replies import Reply
-from simrun.experiment.decisions.samples import Request
+from simrun.experiment.decisions.samples import SampleRequest
 from simrun.experiment.decisions.solvers.strategy import SearchSettings, choose
 from simrun.experiment.workers import Workers
 from simrun.spec.decisions import Point
@@ -121,7 +121,7 @@ class _TrialWorkers(Workers):
     def map(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         return map(self._reply_to, tasks)
 
-    def _reply_to(self, request: Request) -> Reply:
+    def _reply_to(self, request: SampleRequest) -> Reply:
         x = np.array(list(request.changes.values()), float)
         normals = _normals(request.streams.seed, request.streams.trial, request.piece, request.size)
         try:

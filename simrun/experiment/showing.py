@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from simrun.core.config import parse_number
 from simrun.core.errors import InputError, blaming_scenario, under, unknown
 from simrun.core.units import measured_in
-from simrun.experiment.decisions.samples import Request, Subject, simulate
+from simrun.experiment.decisions.samples import SampleRequest, Subject, simulate
 from simrun.experiment.preparation import streams_of
 from simrun.geography.sketch import Sketch
 from simrun.inputs.streams import Purpose, Streams
@@ -45,7 +45,7 @@ def picture_of(model: Model, unit: str | None, seed: int) -> Picture:
         diagram = depiction_of(model, unit).diagram()
     picture = Picture(diagram, {}, model.sketch() if isinstance(model, HasMap) else None)
     if texts := {box.key: box.load for box in diagram.boxes if box.load}:
-        request = Request(Subject(model, texts, {}, unit), {}, Streams(seed, Purpose.PILOT), _STEPS_FOR_LOADS, 2)
+        request = SampleRequest(Subject(model, texts, {}, unit), {}, Streams(seed, Purpose.PILOT), _STEPS_FOR_LOADS, 2)
         if model.terminating:
             first = simulate(request._replace(size=_FEWEST_REPLICATIONS))
             size = max(_STEPS_FOR_LOADS * first.observations // max(first.steps, 100), _FEWEST_REPLICATIONS)

@@ -15,14 +15,14 @@ _MOST_ATOMS = 20
 
 
 @dataclass(frozen=True)
-class Sample:
+class PilotValues:
     """An aggregate's argument in the pilot, in rising order. It is never empty."""
 
     values: Floats
     weights: Floats
 
     @classmethod
-    def of(cls, aggregate: Aggregate, chunks: list[Chunk]) -> "Sample":
+    def of(cls, aggregate: Aggregate, chunks: list[Chunk]) -> "PilotValues":
         """Gather an aggregate's argument from the pilot's chunks."""
         chunks = [chunk for chunk in chunks if set(aggregate.needs) <= set(chunk.columns)]
         # If the pilot never met the condition, the column as a whole is the next best guide.
@@ -50,10 +50,10 @@ class Sample:
         repeated = commonest[counts[commonest] >= max(5, self.values.size / 100)]
         return np.union1d(values[repeated], column.atoms)
 
-    def without(self, atoms: Floats) -> "Sample":
+    def without(self, atoms: Floats) -> "PilotValues":
         """The sample less these values, unless nothing would be left."""
         kept = ~np.isin(self.values, atoms)
-        return Sample(self.values[kept], self.weights[kept]) if kept.any() else self
+        return PilotValues(self.values[kept], self.weights[kept]) if kept.any() else self
 
     def spread(self) -> float:
         """Like a standard deviation, but robust and never zero."""

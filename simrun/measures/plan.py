@@ -13,7 +13,7 @@ from simrun.measures.aggregates import Aggregate, aggregates_in, clock_of, has_g
 from simrun.measures.columns import CUSTOMER, DURATION, OBSERVATION, TIME, Chunk, Column, ConditionalDistribution
 from simrun.measures.linear import Linear, combine
 from simrun.measures.periods import ByPeriod
-from simrun.measures.pilot import Sample
+from simrun.measures.pilot import PilotValues
 from simrun.measures.quantiles import Quantile, choose_knots
 from simrun.measures.readers import Ratio, Reader, Variance
 from simrun.measures.terms import BLOCK_SIZE, Cumulative, LookAhead, Sum, Terms
@@ -86,7 +86,7 @@ def with_grid(measure: Node, columns: Mapping[str, Column], pilot: list[Chunk]) 
     curve = next((part for part in aggregates_in(measure) if part.is_curve and part.at is None), None)
     if curve is None:
         return measure
-    column, sample = curve.column(columns), Sample.of(curve, pilot)
+    column, sample = curve.column(columns), PilotValues.of(curve, pilot)
     points = (sample.without(sample.atoms(column)) if curve.statistic == "density" else sample).grid(column)
     return rewritten(measure, lambda part: replace(part, at=points) if part.is_curve else part)
 
@@ -134,7 +134,7 @@ class Planner:
         )
 
     def _add_atoms(self, name: str, density: Aggregate) -> None:
-        atoms = Sample.of(density, self._pilot).atoms(density.column(self._columns))
+        atoms = PilotValues.of(density, self._pilot).atoms(density.column(self._columns))
         if atoms.size:
             points = tuple(map(float, atoms))
             reader = self._between(density, np.nextafter(atoms, -np.inf), atoms, 1.0, (0, 1), True)
@@ -148,12 +148,12 @@ class Planner:
         if aggregate.is_curve:
             return self._curve(aggregate, column)
         if aggregate.statistic == "quantile":
-            sample, p = Sample.of(aggregate, self._pilot), aggregate.p or 0.5
+            sample, p = PilotValues.of(aggregate, self._pilot), aggregate.p or 0.5
             knots, counts = choose_knots(sample, column, p), column.discrete or np.unique(sample.values).size > 2
             return Quantile(self._cumulative(aggregate, knots), knots, p, sample.is_whole() and counts, column.support)
         if aggregate.statistic == "var":
             # Centring keeps the digits of a small variance around a large mean.
-            centred = call("-", aggregate.argument, Number(float(Sample.of(aggregate, self._pilot).quantile(0.5))))
+            centred = call("-", aggregate.argument, Number(float(PilotValues.of(aggregate, self._pilot).quantile(0.5))))
             return Variance(self._sum(aggregate, centred), self._sum(aggregate, call("*", centred, centred)))
         first = self._sum(aggregate, aggregate.argument)
         if aggregate.statistic == "mean":
@@ -240,7 +240,7 @@ class Planner:
         Its width is Scott's 3.5 σ n^(−1/3). A centred bin's bias is of order width², far below its
         standard error, so the interval holds for the density itself wherever that is smooth.
         """
-        sample = Sample.of(curve, self._pilot)
+        sample = PilotValues.of(curve, self._pilot)
         atoms = sample.atoms(column)
         smooth = sample.without(atoms)
         half = 1.75 * smooth.spread() * (smooth.values.size * self._growth) ** (-1 / 3)

@@ -12,11 +12,11 @@ import numpy as np
 from simrun.core.arrays import Floats
 from simrun.measures.columns import Column
 from simrun.measures.linear import Linear
-from simrun.measures.pilot import Sample
+from simrun.measures.pilot import PilotValues
 from simrun.measures.readers import Reader
 
 
-def choose_knots(sample: Sample, column: Column, p: float) -> Floats:
+def choose_knots(sample: PilotValues, column: Column, p: float) -> Floats:
     """Knots that are dense near the pilot's quantile, and reach far beyond it in case it is wrong."""
     logit = np.log(p / (1 - p)) + np.array([-1.0, 0.0, 1.0])
     low, centre, high = sample.quantile(1 / (1 + np.exp(-logit)))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from benchmarks.coverage_search import SEARCHES, outcome
+from benchmarks.coverage_search import SEARCHES, solved
 from simrun.experiment.decisions.optimum import optimize
 from tests.support import ONE_PLACE, assert_agrees, exponential, launch, load, mm1, poisson, refusal, run, wait_until
 
@@ -53,10 +53,30 @@ def of_parameters(*names, **bounds):
     return {name: {"path": f"parameters.{name}", **bounds} for name in names}
 
 
-@pytest.mark.parametrize("case", SEARCHES, ids=lambda case: case.name)
-def test_the_cells_of_the_coverage_suite(case):
-    is_known, is_confirmed, is_wrongly_so, _ = outcome(case, seed=0)
-    assert (is_known, is_confirmed, is_wrongly_so) == (bool(case.answer), True, False)
+*STAFFING_CASES, SLOWEST_PACE, CHEAPEST_PACE = SEARCHES
+
+
+@pytest.mark.parametrize("case", STAFFING_CASES, ids=lambda case: case.name)
+def test_erlang_cs_number_of_servers_is_found_and_confirmed(case):
+    found = solved(case, seed=0).optimum
+    assert (found.decisions, found.feasible) == (case.answer, True)
+
+
+def test_the_slowest_pace_for_a_mean_wait_lies_just_inside_the_limit():
+    """The wait, p² / (2 − p), reaches its limit of 1 at p = 1, with a slope of 3.
+
+    The confirmation's error is about 0.015, so a margin of some five errors costs 0.025 of the pace.
+    """
+    found = solved(SLOWEST_PACE, seed=0).optimum
+    assert found.feasible and 0.95 < found.decisions["pace"] < 1
+
+
+def test_the_cheapest_pace_is_where_the_cost_is_least():
+    cheapest = minimize_scalar(CHEAPEST_PACE.truth, bounds=(0.2, 1.9))
+    result = solved(CHEAPEST_PACE, seed=0)
+    pace = result.optimum.decisions["pace"]
+    assert pace == pytest.approx(cheapest.x, rel=0.02)
+    assert_agrees(result.estimates[-1], CHEAPEST_PACE.truth(pace))
 
 
 def test_an_unstable_start_is_only_infeasible():

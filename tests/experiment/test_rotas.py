@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from simrun.experiment.decisions.staffing import roster
-from tests.support import exponential, load, refusal, run, trace
+from simrun.experiment.decisions.staffing.day import Day
+from simrun.sampling.executor import Executor
+from tests.support import Z, exponential, load, refusal, run, trace
 
 WARD = {
     "type": "queue",
@@ -112,3 +114,43 @@ def test_a_budget_round_the_clock_leaves_no_backlog(simrun):
     """Three on each shift cost 90, and Erlang C gives them 62%."""
     assert staff(simrun, DESK, budget=90)["plan"]["service"]["upper"] > 0.6
     assert "grows for ever" in staff(simrun, DESK, budget=30)["notes"][0]
+
+
+def day_of(model, **keys):
+    loaded = load(spec(model, **keys))
+    return Day(loaded, loaded.settings.staffing, Executor())
+
+
+def as_process(queue, resource="nurse"):
+    patient = {"arrivals": queue["arrivals"], "steps": [{"delay": 0.5}, {"use": resource, "for": queue["service"]}]}
+    return {"type": "process", "horizon": 24, "resources": {resource: 1}, "entities": {"patient": patient}}
+
+
+@pytest.mark.parametrize("model", [DESK, as_process(DESK)], ids=["queue", "process"])
+def test_a_cycles_sample_covers_as_many_days_as_were_asked_for(model):
+    """A step of either is one of the day's 480 calls."""
+    assert day_of(model).steps_a_day == pytest.approx(480, abs=Z * np.sqrt(480 / 50))
+
+
+@pytest.mark.parametrize("resource", ["nurse", "counts"])
+def test_inputs_within_inputs_are_made_to_repeat_whatever_the_names(resource):
+    daily = {"type": "daily", "base": exponential(0.1), "effect": {"type": "gamma", "mean": 1, "sd": 0.1}}
+    by_period = {"type": "by_period", "period": 8, "distributions": [exponential(0.2), exponential(0.1)]}
+    queue = {"arrivals": {"type": "poisson", "rates": [1, 2, 3, 4], "period": 8}, "service": by_period}
+    model = as_process(queue, resource)
+    model["entities"]["patient"]["steps"][0] = {"delay": daily}
+    patient = day_of(model).subject.model.as_spec()["entities"]["patient"]
+    assert patient["arrivals"]["rates"] == [1, 2, 3]
+    assert patient["steps"][0]["delay"]["period"] == 24
+    assert [one["mean"] for one in patient["steps"][1]["for"]["distributions"]] == [0.2, 0.1, 0.2]
+
+
+def test_a_period_in_which_hardly_anyone_waits_does_not_bar_confirmation(simrun):
+    """The shifts that the day needs leave the night far overstaffed, and so rare a wait makes its run look short."""
+    model = WARD | {
+        "arrivals": WARD["arrivals"] | {"rates": [1, 4, 3]},
+        "service": WARD["service"] | {"mean": 2, "sd": 1},
+    }
+    shifts = [{"start": [6, 14, 22], "length": 8, "cost": 100}]
+    found = staff(simrun, model, shifts, within="15min", replications=300)
+    assert found["confirmed"] and max(one["level"] for one in found["plan"]["service_by_period"]) > 0.999

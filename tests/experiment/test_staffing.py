@@ -82,3 +82,10 @@ def test_staffing_a_process_says_what_it_lacks(simrun):
     for message, case in cases.items():
         assert message in simrun("staff", "spec.yaml", spec=case).err
     assert simrun("staff", "spec.yaml", "--json", spec=spec(either, resource="agent", step="answer")).json["confirmed"]
+
+
+def test_workers_change_no_digit(simrun):
+    one, two = (
+        simrun("staff", "spec.yaml", "--json", "--workers", workers, spec=spec(budget=240)).json for workers in (1, 2)
+    )
+    assert one == two

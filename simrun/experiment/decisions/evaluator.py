@@ -15,7 +15,7 @@ from simrun.experiment.decisions.evaluation import Candidate
 from simrun.experiment.decisions.ranking import CandidateRanking
 from simrun.experiment.decisions.readings import Reading
 from simrun.experiment.decisions.replies import Reply, reply_or_fault, reply_to
-from simrun.experiment.decisions.samples import Request, Subject, piloted
+from simrun.experiment.decisions.samples import SampleRequest, Subject, piloted
 from simrun.experiment.workers import Workers
 from simrun.inputs.streams import Streams
 from simrun.measures.aggregates import aggregates_in
@@ -144,7 +144,7 @@ class Evaluator(ABC, Generic[Candidate]):
         streams = replace(self._streams, trial=sample.number)
         blocks = max(self.blocks // len(sizes), _FEWEST_BLOCKS_IN_A_PIECE)
         requests = [
-            Request(self.subject, changes, streams, size, blocks, slopes, piece=piece)
+            SampleRequest(self.subject, changes, streams, size, blocks, slopes, piece=piece)
             for changes in map(self.changes, candidates)
             for piece, size in enumerate(sizes)
         ]
@@ -161,7 +161,7 @@ class Evaluator(ABC, Generic[Candidate]):
         self.tried.update(readings)
         return readings
 
-    def _replies(self, requests: list[Request]) -> list[Reply]:
+    def _replies(self, requests: list[SampleRequest]) -> list[Reply]:
         """The replies, from the journal as far as it goes and then from the workers. Each is paid for."""
         clock_before = self._clock
         # Half of the spare share is there for a batch that overruns its forecast.
@@ -182,7 +182,7 @@ class Evaluator(ABC, Generic[Candidate]):
             )
         return replies
 
-    def _kept_or_new(self, requests: list[Request]) -> Iterator[Reply]:
+    def _kept_or_new(self, requests: list[SampleRequest]) -> Iterator[Reply]:
         kept = []
         if self._journal:
             kept = self._journal.answers[self._replies_used : self._replies_used + len(requests)]

@@ -7,12 +7,12 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError, RunError
-from simrun.experiment.decisions.samples import Request, simulate
+from simrun.experiment.decisions.samples import SampleRequest, simulate
 from simrun.measures.linear import Linear
 
 
 class Reply(TypedDict, total=False):
-    """The reply to a `Request`. Its lists have an entry for each point of each measure."""
+    """The reply to a `SampleRequest`. Its lists have an entry for each point of each measure."""
 
     fault: str
     """Why this version of the model cannot be run. A reply that has one has no values."""
@@ -30,7 +30,7 @@ class Reply(TypedDict, total=False):
     """The seconds of the budget that had passed when it came."""
 
 
-def reply_or_fault(request: Request) -> Reply:
+def reply_or_fault(request: SampleRequest) -> Reply:
     """Simulate one version of a model on one sample, or say why it cannot be run."""
     try:
         return reply_to(request)
@@ -40,7 +40,7 @@ def reply_or_fault(request: Request) -> Reply:
         return Reply(fault=cause_of(error), observations=request.size, steps=None)
 
 
-def reply_to(request: Request) -> Reply:
+def reply_to(request: SampleRequest) -> Reply:
     """Simulate one version of a model on one sample. InputError or RunError if it cannot be run."""
     sampled = simulate(request)
     measure_count = len(sampled.demands)

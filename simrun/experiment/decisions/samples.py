@@ -74,7 +74,7 @@ class Subject:
         return measures
 
 
-class Request(NamedTuple):
+class SampleRequest(NamedTuple):
     """A task for a worker: to simulate one version of a subject."""
 
     subject: Subject
@@ -91,7 +91,7 @@ class Request(NamedTuple):
 
 
 class Sampled(NamedTuple):
-    """What the simulation of a `Request` showed."""
+    """What the simulation of a `SampleRequest` showed."""
 
     linears: list[Linear]
     """Each measure's value with its influences, and then each measure's slope by each path."""
@@ -163,7 +163,7 @@ def _from_first_perturbation(aggregate: Aggregate) -> Aggregate:
     return replace(aggregate, view=_FIRST_PERTURBATION) if aggregate.view == PLAIN else aggregate
 
 
-def simulate(request: Request) -> Sampled:
+def simulate(request: SampleRequest) -> Sampled:
     """Carry out a request. InputError or RunError if this version of the model cannot be run."""
     subject = request.subject
     size = request.size

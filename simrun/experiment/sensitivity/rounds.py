@@ -4,7 +4,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from simrun.core.errors import InputError, RunError, UserCodeError
-from simrun.experiment.decisions.samples import Request, Sampled, Subject, simulate
+from simrun.experiment.decisions.samples import Sampled, SampleRequest, Subject, simulate
 from simrun.experiment.sensitivity.changes import Variation
 from simrun.experiment.workers import Workers
 from simrun.inputs.streams import Purpose, Streams
@@ -51,7 +51,7 @@ class Round(NamedTuple):
 
 def warm_up(subject: Subject, seed: int, size: int) -> None:
     """Run the model briefly, so that compiling it is not timed, and so that a queue that grows for ever is refused."""
-    simulate(Request(subject, {}, Streams(seed, Purpose.SEARCH, 0), size, _BLOCKS, watches_growth=True))
+    simulate(SampleRequest(subject, {}, Streams(seed, Purpose.SEARCH, 0), size, _BLOCKS, watches_growth=True))
 
 
 def run_round(subject: Subject, variations: list[Variation], streams: Streams, size: int, workers: Workers) -> Round:
@@ -61,7 +61,7 @@ def run_round(subject: Subject, variations: list[Variation], streams: Streams, s
         if variation.lower:
             versions.append(variation.lower)
         versions.append(variation.changes)
-    requests = [Request(subject, changes, streams, size, _BLOCKS) for changes in versions]
+    requests = [SampleRequest(subject, changes, streams, size, _BLOCKS) for changes in versions]
 
     started = perf_counter()
     workers.progress.start(f"{len(requests):,} runs of {size:,}")
@@ -81,7 +81,7 @@ def run_round(subject: Subject, variations: list[Variation], streams: Streams, s
     return Round(size, base, varied, seconds)
 
 
-def _attempt(request: Request) -> Sampled | FailedRun:
+def _attempt(request: SampleRequest) -> Sampled | FailedRun:
     """Simulate a version of the model. The model as written has to run; any other may fail."""
     if not request.changes:
         return simulate(request)

@@ -8,7 +8,7 @@ from simrun.experiment.decisions.confirmation import LimitCheck, Verdict, doubts
 from simrun.experiment.decisions.staffing.day import Day
 from simrun.experiment.decisions.staffing.for_budget import BudgetPlanner
 from simrun.experiment.decisions.staffing.for_target import TargetPlanner
-from simrun.experiment.decisions.staffing.plans import PlanEvaluator, RosterAttempt, RosterConfirmation, Service
+from simrun.experiment.decisions.staffing.plans import MeasuredService, PlanEvaluator, RosterAttempt, RosterConfirmation
 from simrun.experiment.decisions.staffing.roster import People, RosterProblem
 from simrun.experiment.result import Row
 from simrun.experiment.runner import workers_for
@@ -108,7 +108,7 @@ def _notes_on_warnings(rows: list[Row]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _described(people: People, service: Service, day: Day, problem: RosterProblem) -> dict[str, Any]:
+def _described(people: People, service: MeasuredService, day: Day, problem: RosterProblem) -> dict[str, Any]:
     shifts = [
         {"name": column.name, "start": column.start, "people": count}
         for column, count in zip(problem.columns, people, strict=True)

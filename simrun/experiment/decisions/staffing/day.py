@@ -13,7 +13,7 @@ from simrun.core.units import measured_in, on_the_clock
 from simrun.estimators.replications import Replications
 from simrun.experiment.decisions.samples import Subject
 from simrun.experiment.decisions.staffing.cycle import endless, whole_days, whole_times
-from simrun.experiment.decisions.staffing.erlang import Workload
+from simrun.experiment.decisions.staffing.erlang import DailyWorkload
 from simrun.experiment.decisions.staffing.servers import planned_servers
 from simrun.experiment.finished import Finished
 from simrun.experiment.preparation import Preparation
@@ -178,16 +178,16 @@ class Day:
         estimator = Replications(replications=_DAYS_FOR_WORKLOAD)
         return self.run(subject, unlimited, estimator, Streams(self.seed, Purpose.PILOT))
 
-    def _workload(self, model: Model, demand: Finished) -> Workload:
+    def _workload(self, model: Model, demand: Finished) -> DailyWorkload:
         """From the parameters where they give it, so that Erlang's plan is the textbook one; else as simulated."""
         lengths = np.minimum(self.period, self.horizon - self.period * np.arange(self.periods))
         if isinstance(model, Queue):
             rates = self._exact_rates(model)
             mean_service = getattr(model.service, "average", None)
             if rates is not None and mean_service is not None and model.service.type != "by_period":
-                return Workload(rates * lengths, rates * lengths * mean_service, lengths)
+                return DailyWorkload(rates * lengths, rates * lengths * mean_service, lengths)
         calls, work = (estimate.value for estimate in demand.outcome.estimates)
-        return Workload(calls, work * lengths if self._servers.work_is_a_rate else work, lengths)
+        return DailyWorkload(calls, work * lengths if self._servers.work_is_a_rate else work, lengths)
 
     def _exact_rates(self, queue: Queue) -> Floats | None:
         """Each period's rate of calls, if the arrivals state one that holds throughout it."""

@@ -10,7 +10,7 @@ from simrun.modeling.queueing_formulas import erlang_c
 
 
 @dataclass(frozen=True)
-class Workload:
+class DailyWorkload:
     """What each period of the day is expected to bring."""
 
     calls: Floats

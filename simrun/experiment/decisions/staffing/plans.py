@@ -97,17 +97,17 @@ def as_plan(on_duty: Ints) -> Plan:
     return tuple(on_duty.tolist())
 
 
-class Service(NamedTuple):
+class MeasuredService(NamedTuple):
     """The shares served well, as a confirming run estimates them. A period without calls has no estimate."""
 
     by_period: list[Row]
     whole_day: Row
 
 
-RosterAttempt = Attempt[People, Service]
+RosterAttempt = Attempt[People, MeasuredService]
 
 
-class RosterConfirmation(Confirmation[People, Service]):
+class RosterConfirmation(Confirmation[People, MeasuredService]):
     """Confirms that a roster meets the target in every period that has calls. With no target, it only measures."""
 
     def __init__(self, day: Day, problem: RosterProblem, target: float | None) -> None:
@@ -132,21 +132,21 @@ class RosterConfirmation(Confirmation[People, Service]):
             return _LENGTHENING_FOR_DOUBT * self._usual_days
         return 0
 
-    def for_comparison(self, people: People) -> Service:
+    def for_comparison(self, people: People) -> MeasuredService:
         """Measure another roster on the streams of the first attempt."""
         return self._measure(people, self._usual_days, run_number=0)
 
-    def _measure(self, people: People, days: int, run_number: int) -> Service:
+    def _measure(self, people: People, days: int, run_number: int) -> MeasuredService:
         day = self._day
         plan = as_plan(self._problem.on_duty(people))
         if day.is_overloaded(plan):
             by_period = [_nobody_served_in_time(has_calls=calls > 0) for calls in day.workload.calls]
-            return Service(by_period, _nobody_served_in_time(has_calls=True))
+            return MeasuredService(by_period, _nobody_served_in_time(has_calls=True))
         # A path has one day more, for its warm-up.
         estimator = Auto(time=(days + 1) * day.horizon) if day.repeats else Replications(replications=days)
         streams = Streams(day.seed, Purpose.CONFIRMATION, trial=run_number + 1)
         *by_period, whole_day = day.run(day.subject, day.subject.version(day.changes(plan)), estimator, streams).rows()
-        return Service(by_period, whole_day)
+        return MeasuredService(by_period, whole_day)
 
 
 def _nobody_served_in_time(has_calls: bool) -> Row:

@@ -19,7 +19,7 @@ _INFEASIBLE = 2
 _ROUNDING = 1e-9
 
 
-class _Rows(NamedTuple):
+class _Constraints(NamedTuple):
     """Rows of a program: lower ≤ matrix × variables ≤ upper."""
 
     matrix: Any
@@ -65,14 +65,14 @@ class RosterProblem:
 
     def cheapest(self, needed: Ints) -> People | None:
         """The cheapest roster that puts at least so many on duty; None if the shifts and their limits forbid it."""
-        return self._solve(self._costs, [_Rows(self.covers, lower=self._to_roster(needed))])
+        return self._solve(self._costs, [_Constraints(self.covers, lower=self._to_roster(needed))])
 
     def closest(self, needed: Ints) -> People:
         """The cheapest of the rosters that lack the least, each period's lack counted as a share of its need."""
         wanted = self._to_roster(needed)
         # After the people comes a variable for each period's lack.
         objective = np.append(np.zeros(len(self.columns)), 1 / np.maximum(wanted, 1))
-        covered_or_lacking = _Rows(np.hstack([self.covers, np.eye(needed.size)]), lower=wanted)
+        covered_or_lacking = _Constraints(np.hstack([self.covers, np.eye(needed.size)]), lower=wanted)
         least_lacking = self._solve(objective, [covered_or_lacking])
         assert least_lacking is not None
         people = self.cheapest(np.minimum(needed, self.on_duty(least_lacking)))
@@ -90,9 +90,9 @@ class RosterProblem:
         periods, choices_each = choices.shape
         period_of_choice = sparse.kron(sparse.eye_array(periods), np.ones((1, choices_each)), format="csr")
         people_for_choice = period_of_choice.multiply(self._to_roster(choices).ravel())
-        choice_is_covered = _Rows(sparse.hstack([self.covers, -people_for_choice]))
-        one_choice_each = _Rows(sparse.hstack([np.zeros_like(self.covers), period_of_choice]), lower=1, upper=1)
-        within_budget = _Rows(np.pad(self._costs, (0, choices.size))[None], upper=budget)
+        choice_is_covered = _Constraints(sparse.hstack([self.covers, -people_for_choice]))
+        one_choice_each = _Constraints(sparse.hstack([np.zeros_like(self.covers), period_of_choice]), lower=1, upper=1)
+        within_budget = _Constraints(np.pad(self._costs, (0, choices.size))[None], upper=budget)
         objective = np.append(np.zeros(len(self.columns)), -gains.ravel())
         return self._solve(objective, [choice_is_covered, one_choice_each, within_budget], most_of_extras=1)
 
@@ -100,7 +100,7 @@ class RosterProblem:
         """The people to have at work, for so many to be on duty."""
         return np.ceil(on_duty / self._share_on_duty - _ROUNDING)
 
-    def _solve(self, objective: Floats, rows: list[_Rows], most_of_extras: float = np.inf) -> People | None:
+    def _solve(self, objective: Floats, rows: list[_Constraints], most_of_extras: float = np.inf) -> People | None:
         """Minimize over the people and any extra variables after them, within these rows and the shifts' limits.
 
         It returns None only if the solver proves that nothing meets them.
@@ -108,7 +108,7 @@ class RosterProblem:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         extras = objective.size - len(self.columns)
-        within_limits = _Rows(np.pad(self._membership, ((0, 0), (0, extras))), upper=self._most_people)
+        within_limits = _Constraints(np.pad(self._membership, ((0, 0), (0, extras))), upper=self._most_people)
         upper_bounds = np.append(np.full(len(self.columns), np.inf), np.full(extras, most_of_extras))
         solution = milp(
             objective,
