@@ -18,7 +18,7 @@ from simrun.expressions.syntax import Node, Number
 from simrun.modeling.servers import MOST_SERVERS
 from simrun.models.process.values import DEEPEST, ValueReader, check_keys, mapping
 
-# YAML's aliases can make a few lines into millions of steps, so reading stops here.
+# Reading stops at this many steps, so that no spec takes long to check.
 MOST_STEPS = 5000
 _ServerCount = Annotated[Count, Field(le=MOST_SERVERS)]
 
