@@ -5,6 +5,9 @@ import numpy as np
 from simrun.core.arrays import Floats, Ints
 from simrun.jit.kernels import inlined, kernel, vector_kernel
 
+_PERIOD_ROUNDING = 1e-9
+"""A time that is short of a period's start by this share of a period counts as within it."""
+
 
 @vector_kernel
 def add_sums(values: Floats, weights: Floats, ends: Ints, out: Floats, total_at: int, weight_at: int) -> None:
@@ -81,18 +84,26 @@ def add_by_period(
 ) -> None:
     """Add each row to the sums of its block and its period of the clock.
 
-    Rows without lengths count once, in the period of their time. The periods repeat each finite cycle.
+    Rows without lengths count once, in the period of their time. The periods repeat each finite cycle. With no cycle, a
+    time outside them all counts in the nearest. A row whose value or time is missing counts in none.
     """
     start = 0
     for block in range(ends.size):
         for i in range(start, ends[block]):
-            time, left = times[i] % cycle if cycle < np.inf else times[i], lengths[i] if lengths.size else 1.0
-            period = min(int(time / every + 1e-9), count - 1)
-            while left > 0 and values[i] == values[i]:
-                is_last = period == count - 1 and cycle == np.inf
-                weight = left if is_last or not lengths.size else min(left, max((period + 1) * every - time, 0.0))
+            time = times[i] % cycle if cycle < np.inf else times[i]
+            if np.isnan(time) or np.isnan(values[i]):
+                continue
+            # It is clipped as a float, since a far time would overflow an integer.
+            period = int(min(max(time / every + _PERIOD_ROUNDING, 0.0), count - 1.0))
+            left = lengths[i] if lengths.size else 1.0
+            while left > 0:
+                weight = left
+                is_open_ended = period == count - 1 and cycle == np.inf
+                if lengths.size and not is_open_ended:
+                    weight = min(left, max((period + 1) * every - time, 0.0))
                 out[block, first + period] += values[i] * weight
                 out[block, first + count + period] += weight
-                period, left = (period + 1) % count, left - weight
+                left -= weight
+                period = (period + 1) % count
                 time = period * every
         start = ends[block]
