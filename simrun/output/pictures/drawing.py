@@ -6,7 +6,17 @@ from pathlib import Path
 from simrun.experiment.showing import Picture
 from simrun.modeling.depiction import Box
 from simrun.output.console import as_markup
-from simrun.output.pictures.layout import LINE, MARGIN, PADDING, Curve, Frame, Layout, crossings, frame_of, lay_out
+from simrun.output.pictures.layout import (
+    LINE,
+    MARGIN,
+    PADDING,
+    Curve,
+    Frame,
+    PictureLayout,
+    crossings,
+    frame_of,
+    lay_out,
+)
 from simrun.output.pictures.streets import Streets
 
 MOST_BOXES = 150
@@ -28,7 +38,7 @@ class Drawing:
             boxes = [box for box in boxes if box.key in kept]
         self._marked = self._standing_out()
         self.streets = Streets(picture.sketch, room) if picture.sketch else None
-        top = Layout(self.streets.width, self.streets.height) if self.streets else None
+        top = PictureLayout(self.streets.width, self.streets.height) if self.streets else None
         frames = [frame_of(box, box.key in self._loads, self._lanes(box)) for box in boxes]
         self.layout = lay_out(self._diagram, frames, room, top)
 

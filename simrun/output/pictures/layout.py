@@ -52,7 +52,7 @@ class Curve:
 
 
 @dataclass
-class Layout:
+class PictureLayout:
     """A long flow is cut into strips, one under another like lines of text. Its curves are as before that."""
 
     width: float = 0.0
@@ -89,9 +89,9 @@ def frame_of(box: Box, has_load: bool, lanes: list[str]) -> Frame:
     return Frame(box, title, lines, lanes, has_load, width, height)
 
 
-def lay_out(diagram: Diagram, frames: list[Frame], room: float, top: Layout | None = None) -> Layout:
+def lay_out(diagram: Diagram, frames: list[Frame], room: float, top: PictureLayout | None = None) -> PictureLayout:
     """Across or down, whichever takes less of a page this wide. Side boxes go by it, or by the map, `top`."""
-    layout, flow = top or Layout(), [frame for frame in frames if frame.box.shape != "side"]
+    layout, flow = top or PictureLayout(), [frame for frame in frames if frame.box.shape != "side"]
     if flow:
         across, down = (_by_dot(list(map(replace, flow)), diagram.arrows, way) for way in ("LR", "TB"))
         options = [across, down]
@@ -99,7 +99,7 @@ def lay_out(diagram: Diagram, frames: list[Frame], room: float, top: Layout | No
             strips = _in_strips(across, room / 0.9)
             options += [strips] * all(len(crossings(across.curves, cut)) <= _MOST_CUT for cut, _, _ in strips.strips)
 
-        def cost(one: Layout) -> tuple[float, float]:
+        def cost(one: PictureLayout) -> tuple[float, float]:
             return max(one.width * _SMALLEST_SCALE, room), one.height * (_COST_OF_STRIPS if len(one.strips) > 1 else 1)
 
         layout = min(options, key=cost)
@@ -112,7 +112,7 @@ def _point(text: str, height: float) -> Point:
     return x + MARGIN, height - y + MARGIN
 
 
-def _by_dot(frames: list[Frame], arrows: list[Arrow], direction: str) -> Layout:
+def _by_dot(frames: list[Frame], arrows: list[Arrow], direction: str) -> PictureLayout:
     from pygraphviz import AGraph
 
     graph, numbers = AGraph(directed=True, strict=False), {frame.box.key: k for k, frame in enumerate(frames)}
@@ -134,7 +134,7 @@ def _by_dot(frames: list[Frame], arrows: list[Arrow], direction: str) -> Layout:
         frame.x, frame.y = x - frame.width / 2, y - frame.height / 2
     edges = (graph.get_edge(numbers[arrow.tail], numbers[arrow.head], key) for key, arrow in enumerate(arrows))
     curves = [_curve(arrow, label, edge.attr, height) for arrow, label, edge in zip(arrows, labels, edges, strict=True)]
-    return Layout(width + 2 * MARGIN, height + 2 * MARGIN, frames, curves, [(0, width + 2 * MARGIN, 0)])
+    return PictureLayout(width + 2 * MARGIN, height + 2 * MARGIN, frames, curves, [(0, width + 2 * MARGIN, 0)])
 
 
 def _curve(arrow: Arrow, label: str, placed: Any, height: float) -> Curve:
@@ -142,7 +142,7 @@ def _curve(arrow: Arrow, label: str, placed: Any, height: float) -> Curve:
     return Curve(arrow, points, tip, label, _point(placed["lp"], height) if label and placed["lp"] else None)
 
 
-def _gaps(layout: Layout) -> Iterator[float]:
+def _gaps(layout: PictureLayout) -> Iterator[float]:
     """The places just after a column of boxes, where a cut meets no box and no label."""
     spans = [(frame.x - 10, frame.x + frame.width) for frame in layout.frames]
     for curve in (one for one in layout.curves if one.label_at):
@@ -155,13 +155,13 @@ def _gaps(layout: Layout) -> Iterator[float]:
         right = max(right, end)
 
 
-def _in_strips(whole: Layout, room: float) -> Layout:
+def _in_strips(whole: PictureLayout, room: float) -> PictureLayout:
     cuts, last = [0.0], 0.0
     for gap in (*_gaps(whole), whole.width):
         if gap - cuts[-1] > room and last > cuts[-1]:
             cuts.append(last)
         last = gap
-    layout = Layout(curves=whole.curves)
+    layout = PictureLayout(curves=whole.curves)
     for left, right in pairwise([*cuts, whole.width]):
         own = [frame for frame in whole.frames if left <= frame.x < right]
         ys = [y for frame in own for y in (frame.y, frame.y + frame.height)]
@@ -180,7 +180,7 @@ def _in_strips(whole: Layout, room: float) -> Layout:
     return layout
 
 
-def _add_rows(layout: Layout, frames: list[Frame], room: float, is_beside: bool) -> None:
+def _add_rows(layout: PictureLayout, frames: list[Frame], room: float, is_beside: bool) -> None:
     """Under what is there; or beside it, if that is wanted and they fit."""
     is_beside &= layout.width + 2 * max((frame.width for frame in frames), default=0) < room
     left, bottom = (layout.width + _GAP, 0.0) if is_beside else (MARGIN, layout.height)
