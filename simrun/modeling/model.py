@@ -7,15 +7,7 @@ from typing import ClassVar, Protocol, Self
 from simrun.core.paths import Changes, with_changes
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import Chunk, Column
-from simrun.modeling.defaults import (  # noqa: F401
-    CostDefaults,
-    FormerNames,
-    InputDefaults,
-    RunLengthDefaults,
-    SpecDefaults,
-    heavy_tail_fault,
-    scales_in,
-)
+from simrun.modeling.defaults import CostDefaults, FormerNames, InputDefaults, RunLengthDefaults, SpecDefaults
 
 
 class Simulation(Protocol):

@@ -140,7 +140,7 @@ class NapStep(Step):
         return chart.add_stop(self, ways, lines=["asleep"])
 
 
-def test_a_new_step_needs_only_its_class_and_its_place_in_the_catalog(monkeypatch):
+def test_a_new_step_needs_only_its_class(monkeypatch):
     monkeypatch.setitem(STEP_TYPES, "nap", NapStep)
     model = process([{"hold": "bed", "do": [{"nap": 3}]}], resources={"bed": 1})
     assert model.stability().load == pytest.approx(0.25 * 3)

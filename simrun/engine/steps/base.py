@@ -85,6 +85,8 @@ class Step(ABC):
     """The keys that must have a value, the verb among them. A step with none may be written as its bare verb."""
     optional_keys: ClassVar[tuple[str, ...]] = ()
     """Its other keys, but for `name`, which every step may have."""
+    assigning_keys: ClassVar[tuple[str, ...]] = ()
+    """Its keys that map attributes to values. Labels are looked for there before any step is read."""
     records_own_visits: ClassVar[bool] = False
     """Whether its instruction writes the record of a visit. For other steps, the compiler adds instructions that do."""
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from simrun.core.arrays import Complexes, Floats
 from simrun.core.config import Config
-from simrun.core.config import check_sums_to_one as check_sums_to_one
 from simrun.core.errors import InputError
 from simrun.inputs.time_scales import TimeScale, draws_needed, rare_values
 

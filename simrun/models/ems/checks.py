@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simrun.core.config import check_sums_to_one
 from simrun.core.errors import InputError, Problem, Problems, unknown
 from simrun.geography.travel_kernel import MATRIX
-from simrun.inputs.distributions.base import check_sums_to_one
 from simrun.inputs.poisson import check_shared_days
 from simrun.modeling.customers import ByClass, each_class, of_class
 from simrun.modeling.servers import Schedule

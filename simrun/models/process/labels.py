@@ -5,9 +5,10 @@ from typing import Any
 
 from simrun.core.config import parse_text
 from simrun.core.errors import Problems
+from simrun.engine.steps.verbs.catalog import STEP_TYPES
 from simrun.models.process.values import DEEPEST
 
-_ASSIGNING_KEYS = ("set", "with")
+_ASSIGNING_KEYS = [key for step_type in STEP_TYPES.values() for key in step_type.assigning_keys]
 
 
 def find_labels(entities: Mapping[str, Any], problems: Problems) -> dict[str, tuple[str, ...]]:

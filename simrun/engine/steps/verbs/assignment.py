@@ -22,6 +22,7 @@ class SetStep(Step):
 
     verb = "set"
     required_keys = ("set",)
+    assigning_keys = ("set",)
 
     assignments: Mapping[str, Value]
 

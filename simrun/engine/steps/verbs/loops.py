@@ -100,7 +100,7 @@ class RepeatStep(_LoopStep):
         return (Body(self.body, Nesting.BLOCK),)
 
     def own_values(self) -> Iterable[StepValue]:
-        return [StepValue((*self.path, "repeat"), self.count, Role.COUNT)]
+        return [self._count_value]
 
     def work(self, tally: WorkTally[Step, Tally]) -> Tally:
         return tally.repeat(self, self.count, self.body)
@@ -111,4 +111,8 @@ class RepeatStep(_LoopStep):
             code.emit_steps(self.body)
 
     def draw(self, chart: FlowChart[Step], ways: Ways) -> Ways:
-        return self._draw_loop(chart, ways, f"repeat {chart.written(self, 'repeat')} times")
+        return self._draw_loop(chart, ways, f"repeat {chart.caption(self._count_value)} times")
+
+    @property
+    def _count_value(self) -> StepValue:
+        return StepValue((*self.path, "repeat"), self.count, Role.COUNT)

@@ -24,6 +24,7 @@ class StartStep(Step):
     verb = "start"
     required_keys = ("start",)
     optional_keys = ("with",)
+    assigning_keys = ("with",)
 
     kind: str
     attributes: Mapping[str, Value]
