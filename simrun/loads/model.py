@@ -16,7 +16,6 @@ from simrun.loads.settling import system_settling_time
 from simrun.loads.stability import judge_stability
 from simrun.loads.time_scales import time_scales_of
 from simrun.measures.aggregates import Aggregate
-from simrun.modeling.defaults import heavy_tail_fault
 from simrun.modeling.model import Model, Simulation
 from simrun.modeling.protocols import Stability
 
@@ -70,8 +69,7 @@ class QueueingModel(Model):
         return tails.has_finite_variance(self._offered_work, part, self.finite_moments())
 
     def known_faults(self, part: Aggregate) -> dict[str, str]:
-        heavy = tails.too_heavy_input(self._offered_work, self._pool_loads, part)
-        return heavy_tail_fault(heavy) if heavy else {}
+        return tails.known_faults(self._offered_work, self._pool_loads, part)
 
     def obstacle_to_regeneration(self) -> str | None:
         """Why it does not start afresh when an arrival finds it empty, or None if it does."""

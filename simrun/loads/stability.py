@@ -72,7 +72,8 @@ def _most_overtime(pool: PoolDescription, load: PoolLoad) -> float:
 
 def _unstable(system: OfferedWork, worst: PoolLoad) -> Stability:
     amount = f"{worst.assured_load:.4g}"
-    if system.doubt or worst.assured_work < FULL_LOAD * worst.offered_work:
+    may_be_more = system.doubt or worst.assured_work < FULL_LOAD * worst.offered_work
+    if may_be_more and worst.assured_load < math.inf:
         amount = f"at least {amount}"
     reason = f"the load{worst.place}, {system.load_formula}, is {amount}, which is not below 1"
     return Stability(False, reason, worst.assured_load)

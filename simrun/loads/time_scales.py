@@ -1,10 +1,10 @@
 """What is slow or rare in a system, and how much of it a run must hold.
 
-The amounts were set by the studies of coverage in benchmarks/coverage_traps.py, which hold them.
+The amounts are rules of thumb. The studies of coverage in benchmarks/coverage_traps.py hold them to account.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +24,7 @@ from simrun.inputs.time_scales import (
 from simrun.loads.description import DrawnInput, OfferedWork, PoolDescription, Rhythm
 from simrun.loads.mixed_draws import MixedDraws
 from simrun.loads.pool_load import PoolLoad, place_of
-from simrun.loads.reach import Downstream, PoolScale
+from simrun.loads.reach import PoolScale, Reaches
 from simrun.loads.settling import dispersion_at, settling_time, settling_times_needed
 from simrun.modeling.defaults import scales_in
 
@@ -58,7 +58,7 @@ class _ScaleFinder:
         self._system = system
         self._loads = loads
         self._horizon = system.horizon
-        self._downstream = None if system.congestion_spreads_back else Downstream.of(system)
+        self._reaches = Reaches(system)
         self._squares_at = {load.names: load.known_squares for load in loads}
         self._all_squares = sum(load.known_squares for load in loads if len(load.pools) == 1)
 
@@ -76,14 +76,10 @@ class _ScaleFinder:
                 repeats = effect.rhythm is Rhythm.CYCLE
                 yield TimeScale(effect.name, effect.time, needed=_NEEDED_BY_RHYTHM[effect.rhythm], repeats=repeats)
 
-    def _arising_at(self, pools: Iterable[PoolDescription], scales: Iterable[TimeScale]) -> Iterator[TimeScale]:
+    def _arising_at(self, pools: Sequence[PoolDescription], scales: Iterable[TimeScale]) -> Iterator[TimeScale]:
         """The scales, confined to the measures that a line at these pools can reach."""
         for scale in scales:
-            names = frozenset(pool.name for pool in pools)
-            unaffected = frozenset(column for pool in pools for column in pool.input_columns)
-            if len(self._system.pools) == 1:
-                unaffected |= self._system.arrival_columns
-            yield PoolScale(**vars(scale), pools=names, unaffected_columns=unaffected, downstream=self._downstream)
+            yield PoolScale(**vars(scale), reach=self._reaches.of_line(pools))
 
     def _steps_for(self, count: float, rate: float) -> float:
         """The steps of a run in which something of this rate happens so many times."""
@@ -115,7 +111,7 @@ class _ScaleFinder:
             if branch.pool is None:
                 yield scale
             else:
-                yield PoolScale(**vars(scale), pools=frozenset([branch.pool]), downstream=self._downstream)
+                yield PoolScale(**vars(scale), reach=self._reaches.of_customers(branch.pool))
 
     # Holding times
 

@@ -174,7 +174,7 @@ SOURCE = {"arrivals": 2, "service": 1}
             "desk.routing: unknown station 'dsek'. Did you mean 'desk'",
         ),
         (network(a=SOURCE | {"routing": "a"}), "stations.a.routing: leads to no way out"),
-        (network(a=SOURCE | {"routing": {"a": 0.5}}), "at 'a', is 1, which is not below 1"),
+        (network(a=SOURCE | {"routing": {"a": 0.5}}), "at 'a', arrival rate × mean service / servers, is 1, which"),
         (network(a={"service": 1}), "nobody ever comes"),
         (network(a={"service": 1}) | {"population": {"a": 1}}, "stations.a.routing: must sum to 1"),
         (queue(by_class(urgnt=1), 1, classes=TWO_CLASSES), "arrivals.by_class.urgnt: unknown class"),
