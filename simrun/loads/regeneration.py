@@ -2,9 +2,11 @@
 
 import math
 
-from simrun.inputs.distributions.by_period import ByPeriod
 from simrun.loads.description import OfferedWork
+from simrun.loads.periods import is_by_period
 from simrun.loads.pool_load import PoolLoad
+
+_ONE_BUT_FOR_ROUNDING = 1 - 1e-9
 
 
 def obstacle_to_regeneration(system: OfferedWork, loads: list[PoolLoad]) -> str | None:
@@ -14,7 +16,7 @@ def obstacle_to_regeneration(system: OfferedWork, loads: list[PoolLoad]) -> str 
         return "its first cycles would be left out by measure_from"
     if any(process.gaps() is None for process in processes):
         return "its arrivals depend on the time"
-    if any(isinstance(drawn.section, ByPeriod) for drawn in system.inputs):
+    if any(is_by_period(drawn.section) for drawn in system.inputs):
         return "its durations depend on the time"
     if sum(process.poisson_rate() is None for process in processes) > 1:
         return "more than one of its arrival streams is not Poisson"
@@ -36,6 +38,6 @@ def _is_never_empty(system: OfferedWork, load: PoolLoad) -> bool:
     is_revisited = any(not load.names.isdisjoint(targets) for targets in system.feeds.values())
     if not loses_nobody or is_revisited or not math.isclose(load.visit_rate, system.outside_rate):
         return False
-    if any(sum(part.draws for part in visits.holding.parts) < 1 - 1e-9 for visits in load.visits):
+    if any(sum(part.draws for part in visits.holding.parts) < _ONE_BUT_FOR_ROUNDING for visits in load.visits):
         return False
     return all(part.scale * part.distribution.support()[0] > gaps.support()[1] for part in load.parts)

@@ -7,8 +7,8 @@ two there is no verdict, and `growth` watches the run.
 
 import math
 
-from simrun.inputs.distributions.by_period import ByPeriod
 from simrun.loads.description import OfferedWork, PoolDescription
+from simrun.loads.periods import is_by_period
 from simrun.loads.pool_load import FULL_LOAD, PoolLoad, place_of
 from simrun.modeling.protocols import Stability
 
@@ -126,7 +126,7 @@ def _doubt_of_losses(system: OfferedWork, load: PoolLoad) -> str:
     """
     (pool,) = load.pools
     some_give_up = any(visits.patience is not None for visits in load.visits)
-    if any(isinstance(part.distribution, ByPeriod) for part in load.parts):
+    if any(is_by_period(part.distribution) for part in load.parts):
         return f"the work{load.place} depends on the periods in which it comes"
     if pool.name in system.fed_pools:
         return f"what reaches {pool.name!r} depends on the losses before it"

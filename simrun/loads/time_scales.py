@@ -11,7 +11,6 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.inputs.distributions.base import Distribution
-from simrun.inputs.distributions.dependent import Daily
 from simrun.inputs.poisson import Poisson
 from simrun.inputs.time_scales import (
     CYCLES_NEEDED,
@@ -23,6 +22,7 @@ from simrun.inputs.time_scales import (
 )
 from simrun.loads.description import DrawnInput, OfferedWork, PoolDescription, Rhythm
 from simrun.loads.mixed_draws import MixedDraws
+from simrun.loads.periods import is_daily
 from simrun.loads.pool_load import PoolLoad, place_of
 from simrun.loads.reach import PoolScale, Reaches
 from simrun.loads.settling import dispersion_at, settling_time, settling_times_needed
@@ -204,7 +204,7 @@ class _ScaleFinder:
             if isinstance(process, Poisson) and process.busyness and process.period:
                 yield f"{stream.name}.busyness", process.busyness, process.day_size * process.period
         for part in load.parts:
-            if isinstance(part.distribution, Daily):
+            if is_daily(part.distribution):
                 yield f"{part.name}.effect", part.distribution.effect, part.distribution.period or math.inf
 
     def _settling(self) -> Iterator[TimeScale]:

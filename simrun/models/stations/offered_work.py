@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from simrun.inputs.distributions.base import Distribution
-from simrun.inputs.distributions.by_period import ByPeriod
 from simrun.loads.description import (
     ArrivalStream,
     Branch,
@@ -16,7 +15,7 @@ from simrun.loads.description import (
     Shifts,
     Visits,
 )
-from simrun.loads.periods import MeanByPeriod, mean_by_period
+from simrun.loads.periods import MeanByPeriod, is_by_period, mean_by_period
 from simrun.modeling.customers import each_class, of_class
 from simrun.models.stations.columns import prefix
 from simrun.models.stations.layout import Layout, Source
@@ -116,7 +115,7 @@ class _StationWork:
         service = of_class(self._layout.stations[name].service, customer_class)
         rate = self._flows[name, customer_class]
         arrivals = []
-        if isinstance(service, ByPeriod) and rate > 0:
+        if is_by_period(service) and rate > 0:
             for source, stream in self._streams:
                 if source.station == name and customer_class in source.shares:
                     share = stream.rate(self._layout.horizon) * source.shares[customer_class] / rate

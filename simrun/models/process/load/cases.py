@@ -19,7 +19,7 @@ from simrun.expressions import rowwise
 from simrun.expressions.syntax import Call, Name, Node, names_in, walk
 from simrun.inputs.distributions.atomic import Atomic
 from simrun.inputs.distributions.base import Distribution
-from simrun.inputs.distributions.by_period import ByPeriod
+from simrun.loads.periods import is_by_period
 
 ByCase = float | Floats
 """A number for each case, or one for all."""
@@ -27,6 +27,9 @@ ByCase = float | Floats
 # These bound the cost. An attribute that would go past either is not known.
 _MOST_CASES = 5000
 _MOST_VALUES = 200
+# The values of an attribute must give its mean to within this share, or to within rounding if it is zero.
+_MEAN_TOLERANCE = 1e-6
+_ZERO_MEAN = 1e-12
 _ALL_MOMENTS = 4
 _FUNCTIONS_THAT_JUMP = ("if", "floor", "ceil", "%")
 _ROLES_THAT_STEER = (Role.CONDITION, Role.CHANCE, Role.COUNT, Role.CHOICE)
@@ -112,7 +115,7 @@ class AttributeCases:
         """Split each case by the attribute's values, if few enough of them give its mean."""
         values, weights = distribution.quadrature(coarse=True)
         error = distribution.average - values @ weights
-        is_close = math.isclose(values @ weights, distribution.average, rel_tol=1e-6, abs_tol=1e-12)
+        is_close = math.isclose(values @ weights, distribution.average, rel_tol=_MEAN_TOLERANCE, abs_tol=_ZERO_MEAN)
         if not is_close or values.size > _MOST_VALUES or values.size * self.weights.size > _MOST_CASES:
             return
         if not isinstance(distribution, Atomic):
@@ -214,7 +217,7 @@ def _read_by(values: Iterable[Value], attributes: dict[str, Value]) -> set[str]:
 
 
 def _follows_the_clock(value: Value) -> bool:
-    return any(isinstance(distribution, ByPeriod) for distribution in distributions_in(value))
+    return any(is_by_period(distribution) for distribution in distributions_in(value))
 
 
 def _has_jump(expression: Node) -> bool:

@@ -12,8 +12,8 @@ from simrun.engine.steps.values import Cases, Role, Scaled, Value, distributions
 from simrun.engine.steps.waiting import WaitingStep
 from simrun.expressions.syntax import Call, Name, Number
 from simrun.inputs.distributions.atomic import Atomic
-from simrun.inputs.distributions.by_period import ByPeriod
 from simrun.loads.description import Branch, DrawnInput, OfferedWork, PoolDemand, Visits
+from simrun.loads.periods import is_by_period
 from simrun.models.process.load.counter import Outlook, WorkCounter
 from simrun.models.process.load.holdings import holding_time, mean_patience, visitor_weights
 from simrun.models.process.load.pools import columns_by_step, pool_of_delay, resource_pools
@@ -46,7 +46,7 @@ class _ProcessWork:
         self._routes = Routes(process, pools_at, loops)
 
         on_arrival = self._routes.on_arrival
-        has_periods = any(isinstance(distribution, ByPeriod) for _, distribution in process.distributions())
+        has_periods = any(is_by_period(distribution) for _, distribution in process.distributions())
         if has_periods:
             self._typical = ProcessRates(process, Outlook.TYPICAL, on_arrival)
         self._offered = ProcessRates(process, Outlook.OFFERED, on_arrival)
@@ -182,7 +182,7 @@ class _ProcessWork:
                 yield f"repairs of {name!r} wait for {resource.breakdowns.needs!r}"
         values = [value for entity in self._process.entities.values() for value in entity.attributes.values()]
         values += [value for step in self._columns for _, value, role in step.values() if not role.is_time]
-        if any(isinstance(distribution, ByPeriod) for value in values for distribution in distributions_in(value)):
+        if any(is_by_period(distribution) for value in values for distribution in distributions_in(value)):
             yield "its values change with the time of day"
 
     def _reads_the_state(self) -> bool:

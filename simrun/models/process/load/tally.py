@@ -9,6 +9,9 @@ import numpy as np
 from simrun.engine.steps.base import Step
 from simrun.models.process.load.cases import ByCase, product
 
+# Chances that differ by less than this are the same but for rounding.
+_ROUNDING = 1e-9
+
 Key = TypeVar("Key")
 Pick = Callable[[list[ByCase]], ByCase]
 """Makes one figure of those of several ways."""
@@ -43,7 +46,7 @@ class Tally:
 
     @property
     def always_goes_on(self) -> bool:
-        return bool(np.allclose(self.onward, 1, rtol=0, atol=1e-9))
+        return bool(np.allclose(self.onward, 1, rtol=0, atol=_ROUNDING))
 
     def add_doubt(self, doubt: str) -> None:
         """Record a doubt, unless there is one already."""
