@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.support import assert_agrees, columns, mm1, row, run, trace
+from simrun.core.plugins import read_plugin
+from tests.support import assert_agrees, columns, exponential, mm1, refusal, row, run, trace
 
 
 def test_three_present_at_the_start():
@@ -56,3 +57,15 @@ def test_an_autoregression_has_its_yule_walker_moments():
 def test_an_autoregression_starts_from_its_initial_values():
     model = {"type": "autoregression", "coefficients": [0.5, 0.25], "noise_sd": 1e-12, "initial": [8, 4]}
     assert columns(model, ["x"], 3, chunk=1)["x"] == pytest.approx([5, 4.5, 3.5])
+
+
+def test_probing_a_distribution_leaves_the_next_probe_as_it_was():
+    """An inversion may overwrite the quantiles that it is given."""
+    one_peak = read_plugin("model", mm1(0.5)).waiting_chain()
+    humps = [{"type": "gamma", "mean": mean, "sd": 0.2} for mean in (2, 6)]
+    two_peaks = read_plugin("model", mm1(0.5, arrivals={"type": "mixture", "components": humps, "weights": [1, 1]}))
+    for _ in range(2):
+        assert one_peak.obstacle_to_splitting() is None
+        assert "more than one peak" in two_peaks.waiting_chain().obstacle_to_splitting()
+        assert "whole numbers" in refusal({"model": mm1(0.1, batch=exponential(2))})
+        read_plugin("model", mm1(0.1, batch={"type": "discrete", "values": [1, 2], "probabilities": [0.5, 0.5]}))

@@ -12,9 +12,10 @@ from simrun.engine.kernel.codes import LEVEL_FIELDS, RECORD_FIELDS
 from simrun.engine.kernel.event_list import ENTRY, VACANT
 from simrun.engine.kernel.instructions import instruction_array
 from simrun.engine.kernel.slopes import SLOPE_FIELDS, SLOPES
-from simrun.engine.kernel.structs import StateStruct, struct_array
+from simrun.engine.kernel.structs import StateStruct
 from simrun.engine.kernel.system import System
 from simrun.measures.columns import slope_of
+from simrun.modeling.structs import array_of
 
 # Each run needs its own copy of these. It shares the arrays that the kernel only reads.
 _WRITTEN_BY_A_RUN = ("state", "resources", "lines", "watches", "dirty", "dirty_watches", "regions")
@@ -80,21 +81,21 @@ class AssembledProgram:
         timers = np.zeros(len(tables.timers), structs.ENTITY)
         timers["pc"] = tables.timers
         return variant(
-            state=struct_array(StateStruct, [state]),
+            state=array_of(structs.STATE, [state]),
             entities=timers,
             rows=np.zeros((0, compiler.width)),
             event_list=np.zeros(0, ENTRY),
             instructions=instruction_array(compiler.instructions),
-            types=struct_array(structs.EntityTypeStruct, compiler.types),
+            types=array_of(structs.ENTITY_TYPE, compiler.types),
             pools=np.zeros(len(tables.resources), structs.LEVELS),
-            resources=struct_array(structs.ResourceStruct, tables.resources),
-            lines=struct_array(structs.LineStruct, tables.lines),
-            alternatives=struct_array(structs.AlternativeStruct, tables.alternatives),
-            parts=struct_array(structs.PartStruct, tables.parts),
-            stocks=struct_array(structs.StockStruct, tables.stocks),
-            watches=struct_array(structs.WatchStruct, tables.watches),
-            expressions=struct_array(structs.ExpressionStruct, tables.expressions),
-            loads=struct_array(structs.LoadStruct, tables.loads),
+            resources=array_of(structs.RESOURCE, tables.resources),
+            lines=array_of(structs.LINE, tables.lines),
+            alternatives=array_of(structs.ALTERNATIVE, tables.alternatives),
+            parts=array_of(structs.PART, tables.parts),
+            stocks=array_of(structs.STOCK, tables.stocks),
+            watches=array_of(structs.WATCH, tables.watches),
+            expressions=array_of(structs.EXPRESSION, tables.expressions),
+            loads=array_of(structs.LOAD, tables.loads),
             code=program.code(),
             lists=np.array(tables.lists, np.uint32),
             watchers=np.array(watchers, np.int64),

@@ -1,24 +1,12 @@
 """The rows of the kernel's tables, field by field.
 
-A compiler fills a list with these dataclasses, and `struct_array` makes the NumPy array that the kernel reads by the
+A compiler fills a list with these dataclasses, and `array_of` makes the NumPy array that the kernel reads by the
 same names. A field left out is zero. Entity, line, alternative, watch and expression 0 stand for none. A pair such as
 `parts` and `parts_end` is a range of rows, without its end.
 """
 
-from collections.abc import Sequence
-from typing import TypeVar
-
-import numpy as np
-
 from simrun.engine.kernel.codes import EntityRole, InterruptRule, QueueDiscipline, VisitOutcome
-from simrun.modeling.structs import Int64, array_of, dtype_of, struct
-
-_Struct = TypeVar("_Struct")
-
-
-def struct_array(cls: type[_Struct], rows: Sequence[_Struct]) -> np.ndarray:
-    """The rows of one table as the array that the kernel reads."""
-    return array_of(dtype_of(cls), rows)
+from simrun.modeling.structs import Int64, dtype_of, struct
 
 
 @struct
