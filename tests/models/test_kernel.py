@@ -13,7 +13,7 @@ from simrun.engine.kernel.instructions import Instruction, Opcode
 from simrun.inputs.streams import Streams
 from simrun.modeling.program import OPERATORS
 from simrun.modeling.program_kernel import Operator
-from tests.support import columns, trace
+from tests.support import columns, exponential, mm1, network, poisson, trace
 
 UNKNOWN = 999
 
@@ -27,11 +27,11 @@ def started(model, wanted):
     return plugins.read_plugin("model", model).start(Streams(0), {wanted})
 
 
-def corrupt(simulation, table, field, code):
-    """Make a code unknown, in a copy of the table: compiled programs are shared between runs."""
+def corrupt(simulation, table, field, code, replacement=UNKNOWN):
+    """Replace a code, in a copy of the table: compiled programs are shared between runs."""
     rows = getattr(simulation._system, table).copy()
     assert (rows[field] == code).any()
-    rows[field][rows[field] == code] = UNKNOWN
+    rows[field][rows[field] == code] = replacement
     simulation._system = simulation._system._replace(**{table: rows})
 
 
@@ -47,6 +47,16 @@ def test_an_unknown_opcode_ends_the_run_and_names_its_step():
     corrupt(simulation, "instructions", "operation", Opcode.DELAY)
     with pytest.raises(RunError, match=rf"at time 1, in entities\.job\.steps\.0.*opcode {UNKNOWN}.*bug in simrun"):
         simulation.advance(1)
+
+
+@pytest.mark.parametrize(
+    "model", [network(desk={"arrivals": poisson(1), "service": 0.5}), mm1(1, patience=exponential(1))]
+)
+def test_stations_fail_on_an_opcode_that_their_kernel_leaves_out(model):
+    simulation = started(model, "sojourn")
+    corrupt(simulation, "instructions", "operation", Opcode.LEAVE, Opcode.UNTIL)
+    with pytest.raises(RunError, match=rf"opcode {Opcode.UNTIL.value}, .*bug in simrun"):
+        simulation.advance(100)
 
 
 def test_an_unknown_operator_ends_a_process():

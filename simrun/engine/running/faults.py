@@ -20,16 +20,31 @@ _CAUSES: dict[int, str] = {
     Fault.BAD_CASE: "`by` is {}, and there is no such case",
     Fault.BAD_CHANCE: "the chance is {}; it must be from 0 to 1",
     Fault.BAD_AMOUNT: "the amount is {}; it must be from 0 to the stock's capacity",
-    Fault.UNKNOWN_OPCODE: "the engine met opcode {}, which it cannot carry out; this is a bug in simrun",
-    Fault.UNKNOWN_OPERATOR: "an expression has an operator that the engine does not know; this is a bug in simrun",
     Fault.NOT_HELD: "the entity does not hold what it is to release",
     Fault.ENDLESS_LOOP: f"a loop that takes no time went round {MOST_LOOPS_AT_ONE_TIME:,} times",
+}
+# No spec can cause these, so they read the same for every front end.
+_BUGS: dict[int, str] = {
+    Fault.UNKNOWN_OPCODE: "the engine met opcode {:g}, which it cannot carry out",
+    Fault.UNKNOWN_OPERATOR: "an expression has an operator that the engine does not know",
+    Fault.UNKNOWN_EVENT: "the engine met an event of type {:g}, which it cannot carry out",
 }
 _MOST_STEPS_NAMED = 6  # A longer list would bury the steps at which most wait.
 
 
+def explain_bug(system: System, labels: list[str], fault: int, now: float) -> str | None:
+    """The message for a fault that shows the compiler and the kernel to disagree; None for any other."""
+    if fault not in _BUGS:
+        return None
+    state = system.state[0]
+    cause = _BUGS[fault].format(state["culprit_value"])
+    label = "" if fault == Fault.UNKNOWN_EVENT else labels[state["culprit"]]
+    where = f", in {label}" if label else ""
+    return f"at time {now:g}{where}, {cause}; this is a bug in simrun"
+
+
 def explain_fault(system: System, labels: list[str], fault: int, now: float) -> str:
-    """The message for one of the kernel's faults."""
+    """The message for a fault that a process's own steps caused."""
     if fault in (Fault.STUCK, Fault.DEADLOCK):
         return _explain_standstill(system, labels, now)
     state = system.state[0]

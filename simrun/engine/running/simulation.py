@@ -13,6 +13,7 @@ from simrun.engine.compiler.columns import ColumnRecipe
 from simrun.engine.compiler.recording import LAST_SLOPE, NEXT_SLOPE
 from simrun.engine.kernel.codes import FINALS, SPARE_ENTITIES
 from simrun.engine.kernel.run import run_steps
+from simrun.engine.running.faults import explain_bug
 from simrun.engine.steps.resources import MOST_IN_A_REQUEST
 from simrun.inputs.lattice import snapped
 from simrun.inputs.streams import Streams
@@ -75,7 +76,11 @@ class EngineSimulation(Stepper):
     def work(self) -> None:
         run_steps(self._system, self.buffers)
         now = float(self.run[0]["now"])
-        self.check(int(self.run[0]["fault"]), now)
+        fault = int(self.run[0]["fault"])
+        bug = explain_bug(self._system, self.program.labels, fault, now)
+        if bug:
+            raise RunError(bug)
+        self.check(fault, now)
         self._make_room(now)
 
     def _make_room(self, now: float) -> None:
