@@ -159,12 +159,3 @@ class Queue(StationSystem, Station):
         rates = {customer_class: rate for (_, customer_class), rate in flows.items() if rate > 0}
         is_poisson = not (self.batch or layout.non_poisson_sources)
         return solve_station(StationTraffic(self, rates, layout.levels(), is_poisson))
-
-    def obstacle_to_regeneration(self) -> str | None:
-        gaps = self._plain_gaps()
-        if gaps is not None:
-            shortest_service, _ = self.service.support()
-            _, longest_gap = gaps.support()
-            if shortest_service > longest_gap:
-                return "every service outlasts every gap, so it is never empty"
-        return super().obstacle_to_regeneration()
