@@ -5,7 +5,7 @@ import math
 import pytest
 
 from simrun.sampling.demands import Demand
-from tests.support import AMBULANCE, ONE_PLACE, exponential, load, mm1, network, poisson, refusal, row
+from tests.support import AMBULANCE, ONE_PLACE, assert_agrees, exponential, load, mm1, network, poisson, refusal, row
 
 
 def pareto(power):
@@ -196,3 +196,16 @@ def test_a_scale_in_a_process_holds_only_what_is_downstream():
     slowest = max(scales, key=lambda scale: scale.time)
     assert math.isclose(slowest.time, 20_060)
     assert [slowest.bears_on([name]) for name in ("a.wait", "b.wait", "c.wait", "sojourn")] == [False, True, True, True]
+
+
+def test_a_station_that_is_never_the_shortest_queue_is_not_waited_for():
+    door = {"arrivals": poisson(2), "service": 0.1, "routing": {"type": "shortest_queue", "stations": ["hall", "desk"]}}
+    model = read(network(door=door, hall={"service": 1, "servers": "inf"}, desk={"service": 1}))
+    assert not any(scale.steps for scale in model.time_scales())
+
+
+def test_a_loop_that_the_shortest_queue_never_leaves_can_be_run_to_a_horizon():
+    routing = {"type": "shortest_queue", "stations": ["hall", "desk"]}
+    hall = {"arrivals": poisson(2), "service": 1, "servers": "inf", "routing": routing}
+    model = network(hall=hall, desk={"service": 1}) | {"horizon": 10, "at_horizon": "stop"}
+    assert_agrees(row(model, "mean(in_system)", replications=2000), 10)

@@ -17,8 +17,8 @@ from simrun.models.stations.routing import Fork, ShortestQueue
 _DEEPEST_FORKS = 8
 # Up to so many stages, a dense matrix is solved in less time than SciPy's sparse solver takes to import.
 _MOST_DENSE_STAGES = 400
-# A station's pace is kept within these, so that infinitely many servers, or none, still give shares.
-_LEAST_PACE, _MOST_PACE = 1e-100, 1e100
+# The share that is sent to stations that are never busy. The rest is lost, so that a loop through one can be solved.
+_ALL_BUT_A_LEAK = 1 - 1e-12
 
 StationAndClass = tuple[str, str]
 Flows = dict[StationAndClass, float]
@@ -202,7 +202,11 @@ def _shares_of_long_lines(layout: Layout, routing: ShortestQueue, customer_class
     for name in routing.stations:
         station = layout.stations[name]
         service = of_class(station.service, customer_class)
-        mean_service = max(service.average, _LEAST_PACE) if service else 1.0
-        paces[name] = min(max(station.mean_working / mean_service, _LEAST_PACE), _MOST_PACE)
+        mean_service = service.average if service else 1.0
+        is_never_busy = mean_service == 0 or station.mean_working == math.inf
+        paces[name] = math.inf if is_never_busy else station.mean_working / mean_service
+    never_busy = [name for name, pace in paces.items() if pace == math.inf]
+    if never_busy:
+        return {name: _ALL_BUT_A_LEAK / len(never_busy) if name in never_busy else 0.0 for name in paces}
     total = sum(paces.values())
-    return {name: pace / total for name, pace in paces.items()}
+    return {name: pace / total if total else 1 / len(paces) for name, pace in paces.items()}
