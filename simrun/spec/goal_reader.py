@@ -83,7 +83,7 @@ class _GoalReader:
             left, right = right, left
             sign = -sign
         if names_in(right):
-            measure = call("-", left, right)
+            measure: Node = call("-", left, right)
             limit = 0.0
         else:
             measure = left
