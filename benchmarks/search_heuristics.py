@@ -20,11 +20,13 @@ from simrun.experiment.decisions.solvers.strategy import SearchSettings
 FIRST_SEED = 1000
 GAP_FLOOR = 1e-3
 """Added to both gaps before they are divided: below a tenth of a percent, a smaller gap is worth little."""
-_MOST_SEEDS = 40
-_FEWEST_PAIRS = 16
-_MOST_PAIRS = 100
-_DECISIVE_ERRORS = 3.5
-"""A heuristic needs no more seeds once its gain is this many standard errors. That is high, as each seed is a look."""
+_MOST_SEEDS = 12
+_FEWEST_PAIRS = 12
+_ENOUGH_PAIRS = 80
+_DECISIVE_ERRORS = 3
+"""A heuristic gets no more seeds once it narrows the gap, or saves budget, by this many standard errors."""
+_LARGE_SAVING = 0.1
+"""A smaller share of the budget saved is only a matter of how the last sample fits."""
 
 
 def with_switches(settings: Any, switch: Callable[[str], Any]) -> Any:
@@ -95,8 +97,11 @@ class Losses:
         pairs = len(self.log_gap_ratios)
         if pairs < _FEWEST_PAIRS:
             return True
-        mean, error = _mean_and_error(self.log_gap_ratios)
-        return pairs < _MOST_PAIRS and mean <= _DECISIVE_ERRORS * error
+        gap, gap_error = _mean_and_error(self.log_gap_ratios)
+        spending, spending_error = _mean_and_error(self.added_spending)
+        narrows_gap = gap > _DECISIVE_ERRORS * gap_error
+        saves_budget = spending > max(_DECISIVE_ERRORS * spending_error, _LARGE_SAVING)
+        return pairs < _ENOUGH_PAIRS and not (narrows_gap or saves_budget)
 
     def row(self, name: str) -> str:
         log_ratio, log_error = _mean_and_error(self.log_gap_ratios)

@@ -19,7 +19,7 @@ _WAVES = np.random.default_rng(1).standard_normal((NORMALS_PER_REPLICATION // 2,
 
 @dataclass(frozen=True)
 class Outputs:
-    """What a model gives at a point x."""
+    """What a model gives at a point x. Both functions raise ValueError where the model fails."""
 
     means: Callable[[Floats], Sequence[float]]
     replications: Callable[[Floats, Floats], Sequence[Floats]]
@@ -58,7 +58,10 @@ class Trial:
     def is_feasible(self, x: Floats) -> bool:
         if self.purse and np.dot(self.purse[0], x) > self.purse[1] * (1 + 1e-9):
             return False
-        means = self.outputs.means(x)
+        try:
+            means = self.outputs.means(x)
+        except ValueError:
+            return False
         return all(np.less_equal(means[len(means) - len(self.limits) :], self.limits))
 
 
@@ -128,6 +131,13 @@ def shared_link(x: Floats) -> float:
     if x.sum() >= 10:
         raise ValueError("the link is overloaded")
     return 40 * x.size + x.sum() / (10 - x.sum()) - 12 * np.sum(np.sqrt(x * ladder(x.size)))
+
+
+def cliff(x: Floats) -> float:
+    """A cost that falls all the way to where the model fails, with no sign of that to come."""
+    if x.sum() > 7:
+        raise ValueError("the parts exceed the whole")
+    return 1 + np.sum((x - 9 / x.size) ** 2)
 
 
 def lot_sizes(x: Floats) -> float:
@@ -286,9 +296,30 @@ _PORTFOLIO = Trial(
     portfolio(), [0.1] * 5, [0.307916, 0.701979, 0.589769, 0.487995, 0.412317], 2000, 0, 3, purse=([1] * 5, 2.5)
 )
 _CONGESTION = Trial(with_noise(congestion, 1, relative_sd=0.2), [0.3] * 3, [2.15809, 3.46133, 4.81623], 1000, 0, 12)
+_SHARP_LENS = replace(_LENS, outputs=with_noise(lens, 5, sd=0.3))
+_CREWS = Trial(
+    with_noise(crews, 30, sd=1), [20] * 3, [6.5216, 10.623, 3.06499], 4000, 0.1, 30, prices=[3, 6, 11], limits=[3]
+)
+_SHARP_CREWS = replace(_CREWS, outputs=with_noise(crews, 30, sd=0.1), replications=2000)
 _RECIPES = Trial(with_noise(recipes, 2, sd=2), [1, 2, 2], [4, 5.5, 5], 2500, 1, 7, whole=1)
 _PUMPS = Trial(
     with_noise(_pumps, 8, sd=2), [6] * 3, [4, 3.60158, 3.81855], 1800, 1, 6, whole=1, prices=[3, 2, 1], limits=[5]
+)
+_TWELVE_SITES = Trial(
+    with_noise(coverage, 12, sd=0.6), [37] + [1] * 11, [5, 1, 5, 4, 2, 6, 3, 4, 5, 3, 5, 5], 4000, 0, is_total=True
+)
+_SPARES = Trial(
+    with_noise(backorders, 10, relative_sd=0.3),
+    [1] * 9,
+    [2, 2, 2, 4, 4, 4, 7, 6, 5],
+    8000,
+    0,
+    20,
+    whole=9,
+    purse=([1, 2, 3] * 3, 70),
+)
+_WHOLE_CREWS = Trial(
+    with_noise(crews, 20, sd=0.5), [20] * 3, [4, 14, 2], 5000, 0, 30, whole=3, prices=[3, 6, 11], limits=[3]
 )
 
 TRIALS = {
@@ -307,9 +338,13 @@ TRIALS = {
     "known congestion": replace(_CONGESTION, start=[3.8, 5.8, 7.8], knows_stability=True),
     "one flow": Trial(with_noise(shared_link, 1, relative_sd=0.3), [5], [7.83977], 400, 0, 20, knows_stability=True),
     "two flows": Trial(with_noise(shared_link, 1, sd=8), [4, 4], [2.77778, 5.55556], 600, 0, 20, knows_stability=True),
+    "cliff": Trial(with_noise(cliff, 3, sd=1), [2], [7], 400, 0, knows_stability=True),
+    "wide cliff": Trial(with_noise(cliff, 3, sd=1), [1, 2], [3.5, 3.5], 600, 0, 10, knows_stability=True),
     "portfolio": _PORTFOLIO,
     # The same, with noisy limits
     "lens": _LENS,
+    "sharp lens": _SHARP_LENS,
+    "sharp crews": _SHARP_CREWS,
     "shortfalls": _SHORTFALLS,
     "dikes": Trial(overflows(1), [14, 16], [5.13835, 7.75442], 6000, 0, 20, prices=[2, 1], limits=[0.01]),
     "low dike": Trial(overflows(100), [1], [230.269], 3000, 0, prices=[1], limits=[0.1]),
@@ -325,21 +360,13 @@ TRIALS = {
     "regression, derivatives": Trial(regression(), [0] * 12, np.cos(ladder(12)).tolist(), 3000, has_derivatives=True),
     "portfolio, derivatives": _with_derivatives(replace(_PORTFOLIO, replications=20_000)),
     "lens, derivatives": _with_derivatives(_LENS),
+    "sharp lens, derivatives": _with_derivatives(_SHARP_LENS),
+    "sharp crews, derivatives": _with_derivatives(_SHARP_CREWS),
     "shortfalls, derivatives": _with_derivatives(replace(_SHORTFALLS, replications=20_000)),
     "lots, derivatives": Trial(
         with_noise(lot_sizes, 300, relative_sd=0.2), [2] * 3, [30, 200, 900], 2000, 1, has_derivatives=True
     ),
-    "crews, derivatives": Trial(
-        with_noise(crews, 30, sd=1),
-        [20] * 3,
-        [6.5216, 10.623, 3.06499],
-        4000,
-        0.1,
-        30,
-        prices=[3, 6, 11],
-        limits=[3],
-        has_derivatives=True,
-    ),
+    "crews, derivatives": _with_derivatives(_CREWS),
     # Whole numbers
     "few stocks": Trial(overflows(0.7), [5, 5], [2, 4], 3000, 1, 5, whole=2, prices=[3, 2], limits=[0.08]),
     "three sites": Trial(with_noise(coverage, 2, sd=1.5), [4, 1, 1], [2, 1, 3], 1500, 0, is_total=True),
@@ -350,20 +377,14 @@ TRIALS = {
     "more options": Trial(with_noise(lambda x: hollows(x / 6), 2, sd=5), [1] * 3, [5, 2, 4], 10_000, 1, 6, whole=3),
     "groove": Trial(with_noise(groove, 4, sd=4), [3, 9], [23, 25], 1500, 0, 50, whole=2),
     "ripples": Trial(with_noise(ripples, 10, sd=1), [5] * 3, [31, 26, 21], 6000, 0, 45, whole=3),
-    "spares": Trial(
-        with_noise(backorders, 10, relative_sd=0.3),
-        [1] * 9,
-        [2, 2, 2, 4, 4, 4, 7, 6, 5],
-        8000,
-        0,
-        20,
-        whole=9,
-        purse=([1, 2, 3] * 3, 70),
+    "whole hollows": Trial(
+        with_noise(lambda x: hollows(x / 20), 10, sd=0.2), [3] * 3, [16, 6, 14], 8000, 0, 20, whole=3
     ),
+    "spares": _SPARES,
+    "sharp spares": replace(_SPARES, outputs=with_noise(backorders, 30, relative_sd=0.02), replications=20_000),
     "lots": Trial(with_noise(lot_sizes, 100, relative_sd=0.3), [400] * 3, [30, 200, 900], 1200, 1, 3000, whole=3),
-    "crews": Trial(
-        with_noise(crews, 20, sd=0.5), [20] * 3, [4, 14, 2], 5000, 0, 30, whole=3, prices=[3, 6, 11], limits=[3]
-    ),
+    "crews": _WHOLE_CREWS,
+    "sharp whole crews": replace(_WHOLE_CREWS, outputs=with_noise(crews, 30, sd=0.01), replications=10_000),
     "stocks": Trial(
         overflows(1.5), [25] * 4, [5, 7, 10, 14], 30_000, 0, 30, whole=4, prices=[4, 3, 2, 1], limits=[0.1]
     ),
@@ -372,9 +393,8 @@ TRIALS = {
     "six sites": Trial(
         with_noise(coverage, 6, sd=0.6), [25, 1, 1, 1, 1, 1], [5, 2, 7, 5, 4, 7], 3000, 0, is_total=True
     ),
-    "twelve sites": Trial(
-        with_noise(coverage, 12, sd=0.6), [37] + [1] * 11, [5, 1, 5, 4, 2, 6, 3, 4, 5, 3, 5, 5], 4000, 0, is_total=True
-    ),
+    "twelve sites": _TWELVE_SITES,
+    "sharp twelve sites": replace(_TWELVE_SITES, outputs=with_noise(coverage, 50, sd=0.02), replications=20_000),
     "sites with a reserve": Trial(
         with_noise(_coverage_and_reserve, 10, sd=0.3),
         [14, 3, 3, 14, 3, 3],
@@ -398,9 +418,11 @@ TRIALS = {
     "quiet ridge, derivatives": Trial(with_noise(ridge, 50, sd=0.1), [0] * 3, [1, 2, 3], 100_000, has_derivatives=True),
     "quiet lot, derivatives": Trial(with_noise(lot_sizes, 500, sd=0.1), [8], [30], 100_000, 1, has_derivatives=True),
     "quiet banana, derivatives": Trial(with_noise(banana, 20, sd=0.02), [0, 0], [1, 1], 100_000, has_derivatives=True),
-    "quiet groove": Trial(with_noise(groove, 50, sd=0.02), [3, 9], [23, 25], 50_000, 0, 55, whole=2),
-    "quiet ridge, whole": Trial(with_noise(ridge, 50, sd=0.05), [9] * 3, [1, 2, 3], 100_000, 0, 20, whole=3),
-    "quiet lots, whole": Trial(with_noise(lambda x: lot_sizes(10 * x), 50, sd=0.01), [9, 9], [3, 20], 50_000, 1, 55, 2),
+    "quiet groove": Trial(with_noise(groove, 50, sd=0.02), [3, 9], [23, 25], 5_000_000, 0, 55, whole=2),
+    "quiet ridge, whole": Trial(with_noise(ridge, 50, sd=0.05), [9] * 3, [1, 2, 3], 5_000_000, 0, 20, whole=3),
+    "quiet lots, whole": Trial(
+        with_noise(lambda x: lot_sizes(10 * x), 50, sd=0.01), [9, 9], [3, 20], 5_000_000, 1, 55, 2
+    ),
 }
 
 

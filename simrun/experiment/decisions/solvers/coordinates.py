@@ -42,9 +42,11 @@ class ScalingSettings:
     origin_below_bound: float = 0.25
     """A logarithm's origin lies below the bound by this share of the start's height, so that the bound is in reach."""
     logs_wide_ratios: bool = True
+    """Whether an axis whose bounds differ by a large factor is logarithmic."""
     wide_ratio: float = 50.0
     """Positive bounds that differ by more than this factor say that the order of magnitude is in question."""
     logs_near_bound: bool = True
+    """Whether an axis that starts near its lower bound is logarithmic."""
     near_bound: float = 0.1
     """A start in this lowest share of its range says that the upper bound is only a generous guess."""
 

@@ -14,11 +14,13 @@ class EveryOptionSettings:
     """When the budget is large enough to try every option."""
 
     races_few_options: bool = True
+    """Whether few options are raced even on a tight budget."""
     few_options: int = 30
     """A local search would read most of this many anyway."""
     share_for_few: float = 0.6
     """Few options are raced if a smallest sample of each takes at most this share of the budget."""
     races_many_options: bool = True
+    """Whether more are raced on an ample one, since a race cannot end in the wrong valley."""
     share_for_many: float = 0.2
     samples_for_many: int = 4
     """More options need more rounds, so for them this many smallest samples of each must fit in their share."""

@@ -30,52 +30,48 @@ class LocalSearchSettings:
     most_stages: int = 40
     """Only a backstop: each stage doubles the sample."""
     stops_early: bool = True
+    """Whether the search may end before its budget does."""
     clear_stages_to_stop: int = 2
     """The search ends when the same point has clearly beaten its neighbours at so many stages in a row."""
-    skips_cheap_stages: bool = True
-    cheap_stage_share: float = 1 / 30
-    """After a stage that took less than this share of the budget, the sample grows fourfold."""
 
     takes_long_strides: bool = True
+    """Whether a descent begins with long steps, and halves them whenever it is stuck."""
     first_stride: float = 0.25
-    """A descent from a new start begins with long steps, and halves them whenever it is stuck."""
+    """From a new start, four steps cross the whole range."""
     later_stride: float = 1 / 16
     """On a larger sample, the best point is likely to be near the last."""
     finest_stride: float = 1 / 64
     """Where a continuous axis ends its halving. A trust region does the rest."""
 
     restarts: bool = True
+    """Whether each stage also descends from points at random, which may lie in a better valley."""
     restarts_share: float = 0.12
     """The share of what is left that one stage's restarts may use, if its own descent cost less than that."""
     restart_reaches: tuple[float, ...] = (0.25, 0.5, 1.0) * 4
     """How far from the best point each restart may lie: near and far by turns."""
 
     races_neighbours: bool = True
+    """Whether poor neighbours are dropped on a part of the sample."""
     raced_stages: int = 3
     """Neighbours are first read this many stages back, on an eighth of the sample, and halved at each stage."""
     neighbours_at_last_stage: int = 3
     """So many neighbours are read on the whole sample."""
 
     screens_moves: bool = True
+    """Whether many moves are narrowed down by `screening`."""
     few_moves: int = 24
     """No more moves than this are all raced: screening would read most of them anyway."""
     fewest_promising: int = 8
     """After screening, so many of the untried moves are raced, or one for each axis."""
-    looks_further: bool = True
-    further_share: float = 1 / 25
-    """If none of those is better, this share of what is left goes to the next in order."""
-    most_further: int = 400
-    """Bounds the time spent on ranking, however cheap the model."""
 
     candidates_per_ranking: int = 3
     """Each way of ranking the points that were read offers this many to the final race."""
     well_read_share: float = 0.25
     """A point that was read on less of the largest sample may look good only by luck."""
-    offers_hopeful: bool = True
-    """Whether to offer points that seem to break a noisy limit, but by less than a standard error."""
     offers_cautious: bool = True
+    """Whether points are offered to fall back on, if a noisy limit is not confirmed."""
     cautious_rankings: tuple[tuple[float, float], ...] = ((2, 0), (4, 2))
-    """Each a caution and a reserve, for points to fall back on if a limit is not confirmed."""
+    """The caution and the reserve by which those are ranked: fairly safe, and very safe."""
 
 
 def suits(problem: SearchProblem, settings: LocalSearchSettings) -> bool:
@@ -115,7 +111,6 @@ class LocalSearch:
         """Go on until the allowance is spent, or the best point clearly beats its neighbours and the restarts."""
         evaluator = self._evaluator
         settings = self._settings
-        cheap_cost = settings.cheap_stage_share * evaluator.left
         stride = settings.first_stride
         clear_stages = 0
         while self._stage < settings.most_stages:
@@ -132,8 +127,7 @@ class LocalSearch:
                 clear_stages += 1
             else:
                 clear_stages = 0
-            stage_cost = left_before - evaluator.left
-            self._stage += 2 if stage_cost < cheap_cost and settings.skips_cheap_stages else 1
+            self._stage += 1
             stride = settings.later_stride
             if clear_stages >= settings.clear_stages_to_stop and settings.stops_early:
                 return
@@ -148,12 +142,9 @@ class LocalSearch:
             point: reading for point, reading in readings.items() if reading.size >= settings.well_read_share * largest
         }
         points = [self.best, *self._ranking.ranked(well_read, settings.caution)[:count]]
-        if self._evaluator.search.has_noisy_limits:
-            if settings.offers_hopeful:
-                points += self._ranking.ranked(well_read, -settings.caution)[:count]
-            if settings.offers_cautious:
-                for caution, reserve in settings.cautious_rankings:
-                    points += self._ranking.ranked(readings, caution, reserve)[:count]
+        if self._evaluator.search.has_noisy_limits and settings.offers_cautious:
+            for caution, reserve in settings.cautious_rankings:
+                points += self._ranking.ranked(readings, caution, reserve)[:count]
         return list(dict.fromkeys(points))
 
     def _restart(self) -> None:
@@ -211,23 +202,14 @@ class LocalSearch:
 
     def _step(self, point: Point, moves: list[Move]) -> Readings:
         """Read the point and its best neighbours at the present stage."""
-        evaluator = self._evaluator
         settings = self._settings
         first_stage = max(self._stage - settings.raced_stages, 0) if settings.races_neighbours else self._stage
         if len(moves) <= settings.few_moves or not settings.screens_moves:
             return self._race(point, [moved(point, move) for move in moves], first_stage)
 
-        screened = screen(evaluator, self.samples, first_stage, point, moves)
-        promising = max(len(point), settings.fewest_promising)
-        readings = self._race(point, screened.tried + screened.others[:promising], first_stage)
-        if readings and self._leader(readings) == point and settings.looks_further:
-            # A stage and all those before it are twice the stage's own size.
-            cost_each = evaluator.costs.of(2 * self.samples.size(first_stage))
-            count = int(min(settings.further_share * evaluator.left / cost_each, settings.most_further))
-            was_clear = self._step_was_clear
-            readings = self._race(point, screened.others[promising : promising + count], first_stage)
-            self._step_was_clear &= was_clear
-        return readings
+        screened = screen(self._evaluator, self.samples, first_stage, point, moves)
+        promising = screened.others[: max(len(point), settings.fewest_promising)]
+        return self._race(point, screened.tried + promising, first_stage)
 
     def _race(self, point: Point, neighbours: list[Point], first_stage: int) -> Readings:
         """Read the point and its neighbours up to the present stage, keeping at most half of those at each."""

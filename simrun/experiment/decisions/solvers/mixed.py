@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.race import race
 from simrun.experiment.decisions.solvers.local_search import LocalSearch, LocalSearchSettings
-from simrun.experiment.decisions.solvers.moves import moved
 from simrun.experiment.decisions.solvers.options import all_points
 from simrun.experiment.decisions.solvers.problem import SearchProblem
 from simrun.experiment.decisions.solvers.solver import Proposal, Solver
@@ -38,9 +37,6 @@ class MixedSettings:
     """Where the options are too many, this share of the budget goes to a local search that picks some."""
     shortlist_divisor: int = 3
     """It picks the number of regions that were affordable, divided by this, since they are good already."""
-    tries_neighbouring_options: bool = True
-    neighbours_divisor: int = 4
-    """Its best point's neighbours come first, up to the affordable number divided by this."""
 
     rounds_in_a_heat: int = 6
     """About what a region needs to cross its range."""
@@ -51,8 +47,6 @@ class MixedSettings:
     """So many go on to the end, since the first heats often rank close options wrongly."""
     final_rounds: int = 60
     """Bounds the time spent on fitting those."""
-    keeps_last_leader: bool = True
-    """Whether the last heat's winner is offered too, in case its region has since gone astray."""
 
 
 def suits(problem: SearchProblem, settings: MixedSettings) -> bool:
@@ -64,18 +58,15 @@ def solve(problem: SearchProblem, settings: MixedSettings) -> Proposal:
     """Halve the regions until few are left, and advance those to the end."""
     evaluator = problem.evaluator
     regions = [TrustRegion(problem, start, settings.trust_region) for start in _starts(problem, settings)]
-    leaders: list[Point] = []
     with evaluator.allowance(problem.smooth_share):
         while len(regions) > settings.final_regions:
             heats_left = math.log2(len(regions)) + 1
             with evaluator.allowance(1 / heats_left):
-                regions = _ranked_by_a_heat(evaluator, regions, leaders, settings)
+                regions = _ranked_by_a_heat(evaluator, regions, settings)
             regions = regions[: math.ceil(len(regions) / 2)]
         _advance_each(evaluator, regions, settings.final_rounds, share=1)
     candidates = [point for region in regions for point in region.candidates()]
-    if leaders and settings.keeps_last_leader:
-        candidates.append(leaders[-1])
-    return Proposal(candidates or [problem.start], has_favourite=True)
+    return Proposal(candidates or [problem.start], has_margins=True)
 
 
 SOLVER = Solver("a trust region for each option", suits, solve, MixedSettings())
@@ -100,30 +91,25 @@ def _shortlist(problem: SearchProblem, affordable: int, settings: MixedSettings)
     search = LocalSearch(problem, settings.local_search)
     with evaluator.allowance(settings.shortlist_share):
         search.advance()
-    points = [search.best]
-    if settings.tries_neighbouring_options:
-        moves = [move for move in problem.moves_from(search.best) if move[0].place in problem.discrete_axes]
-        points += [moved(search.best, move) for move in moves[: affordable // settings.neighbours_divisor]]
-    points += evaluator.ranking.ranked(search.samples.everything(), settings.local_search.caution)
+    ranked = evaluator.ranking.ranked(search.samples.everything(), settings.local_search.caution)
 
     first_by_option: dict[tuple[float, ...], Point] = {}
-    for point in points:
+    for point in [search.best, *ranked]:
         option = tuple(point[place] for place in problem.discrete_axes)
         first_by_option.setdefault(option, point)
     return list(first_by_option.values())[: max(affordable // settings.shortlist_divisor, 1)]
 
 
 def _ranked_by_a_heat(
-    evaluator: PointEvaluator, regions: list[TrustRegion], leaders: list[Point], settings: MixedSettings
+    evaluator: PointEvaluator, regions: list[TrustRegion], settings: MixedSettings
 ) -> list[TrustRegion]:
-    """Advance the regions, and order them by a race of their best points. Its winner is added to `leaders`."""
+    """Advance the regions, and order them by a race of their best points."""
     _advance_each(evaluator, regions, settings.rounds_in_a_heat, settings.advancing_share)
     region_of = {point: region for region in regions for point in region.candidates()[: settings.entrants_per_region]}
     result = race(evaluator, region_of)
     points = evaluator.ranking.ranked(result.finalists, caution=0) + evaluator.ranking.ranked(
         result.readings, caution=0
     )
-    leaders += points[:1]
     return list(dict.fromkeys([region_of[point] for point in points] + regions))
 
 

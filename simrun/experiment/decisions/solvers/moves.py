@@ -30,9 +30,7 @@ class MoveSettings:
     most_paired: int = 120
     """Only this many changes of one axis are combined into pairs."""
     moves_together: bool = True
-    """Whether two of a few axes may rise together, or fall together."""
-    trades_two_for_one: bool = True
-    """Whether, among a few axes, one dear unit may be traded for two cheap ones."""
+    """Whether two of a few axes may rise together, or fall together, as they must to follow a diagonal valley."""
     few_changes: int = 12
     """Up to this many changes of one axis are a few: those of six axes."""
 
@@ -86,24 +84,16 @@ def _single_changes(space: Space, point: Point, lengths: list[float]) -> list[Ax
 
 def _paired(changes: list[AxisChange], settings: MoveSettings) -> list[Move]:
     are_few = len(changes) <= settings.few_changes
-    even: list[Move] = []
-    uneven: list[Move] = []
+    moves: list[Move] = []
     for first, second in combinations(changes[: settings.most_paired], 2):
         if first.place == second.place:
             continue
-        if first.amount * second.amount > 0:
-            if are_few and settings.moves_together:
-                even.append((first, second))
-            continue
-        if settings.trades:
-            even.append((first, second))
-        if are_few and settings.trades_two_for_one:
-            uneven += [(first, _doubled(second)), (_doubled(first), second)]
-    return even + uneven
-
-
-def _doubled(change: AxisChange) -> AxisChange:
-    return AxisChange(change.place, 2 * change.amount)
+        is_trade = first.amount * second.amount < 0
+        if is_trade and settings.trades:
+            moves.append((first, second))
+        if not is_trade and are_few and settings.moves_together:
+            moves.append((first, second))
+    return moves
 
 
 def _transfers(space: Space, point: Point, lengths: list[float]) -> list[Move]:

@@ -28,8 +28,9 @@ class ProblemSettings:
     smooth_share: float = 0.93
     """The share of the budget for a solver of smooth axes. Its answer is fitted, so the final race needs little."""
     saves_more_for_limits: bool = True
+    """Whether the final race gets more where a limit is noisy, since it then chooses how far inside it to stay."""
     smooth_share_with_limits: float = 0.8
-    """That share where a limit is noisy, since the final race then has to choose how far inside it to stay."""
+    """The solver's share in that case."""
     margin_multiples: tuple[float, ...] = (1.0, 1.6, 3.0, 6.0, 12.0)
     """A solver of smooth axes offers a candidate at each of these multiples of the safety margin."""
 

@@ -27,9 +27,6 @@ class RegionModelSettings:
     surrogate: SurrogateSettings = field(default_factory=SurrogateSettings)
     remembers_rounds: bool = True
     """Whether earlier rounds' readings are fitted too."""
-    forgets_far_points: bool = True
-    remembered_radii: float = 2.5
-    """Earlier readings that are further than this from the centre are left out."""
     most_remembered: int = 160
     """No more rounds are added once there are this many readings, since a fit's time grows as their cube."""
     fewest_rounds_remembered: int = 3
@@ -68,7 +65,7 @@ class RegionModel:
         self.radii = radii
         self.margins = margins
 
-        samples = self._nearby(rounds)
+        samples = self._remembered(rounds)
         rows = sum(len(sample.readings) + 1 for sample in samples)
         self._surrogates: dict[int, Surrogate] = {}
         for number, goal in enumerate(self._goals):
@@ -111,22 +108,17 @@ class RegionModel:
         solution = minimize_smooth(priced, solution, lower, upper)
         return BestStep(solution[:-1], keeps_limits=True)
 
-    def _nearby(self, rounds: Sequence[ReadPlaces]) -> list[ReadPlaces]:
-        """The newest round, and the readings of earlier ones that lie near; with their places as steps."""
+    def _remembered(self, rounds: Sequence[ReadPlaces]) -> list[ReadPlaces]:
+        """The latest rounds, in order, with their places as steps."""
         settings = self._settings
-        newest = rounds[-1]
-        samples = [ReadPlaces((newest.places - self.centre) / self.radii, newest.readings)]
-        count = len(newest.readings)
-        for earlier in reversed(rounds[:-1]):
-            steps = (earlier.places - self.centre) / self.radii
-            near = np.arange(len(steps))
-            if settings.forgets_far_points:
-                near = np.flatnonzero(np.abs(steps).max(axis=1) <= settings.remembered_radii)
-            has_room = count < max(settings.most_remembered, settings.fewest_rounds_remembered * len(steps))
-            # One reading alone would only tell its own sample's level.
-            if near.size > 1 and has_room and settings.remembers_rounds:
-                samples.insert(0, ReadPlaces(steps[near], [earlier.readings[row] for row in near]))
-                count += near.size
+        samples: list[ReadPlaces] = []
+        count = 0
+        for places, readings in reversed(rounds):
+            is_full = count >= max(settings.most_remembered, settings.fewest_rounds_remembered * len(readings))
+            if samples and (is_full or not settings.remembers_rounds):
+                break
+            samples.insert(0, ReadPlaces((places - self.centre) / self.radii, readings))
+            count += len(readings)
         return samples
 
     def _goal(self, number: int, draw: int, step: Floats) -> tuple[float, Floats]:

@@ -15,6 +15,7 @@ class RadiusSettings:
     first: float = 0.25
     """The first region spans half of a bounded range."""
     largest: float = 1.0
+    """That spans a bounded range from any centre."""
     smallest: float = 1e-4
     """Nobody needs a decision more finely than this share of its range."""
     smallest_in_units: float = 2.0
@@ -23,11 +24,10 @@ class RadiusSettings:
     edge: float = 0.9
     """A step of more than this many radii has reached the region's edge."""
     growth_at_edge: float = 1.15
-    follows_direction: bool = True
-    growth_for_direction: float = 0.45
-    """Added to that growth if the step before went the same way, and taken from it if the step turned back."""
+    """The factor for such an axis. It is small, since noise alone often leads to the edge."""
 
     follows_uncertainty: bool = True
+    """Whether the region stays wide along an axis where the step is unsure."""
     errors_in_radius: float = 6.0
     """Inside the region, the next radius is the step plus this many of its standard errors.
 
@@ -38,10 +38,11 @@ class RadiusSettings:
     """One round's fit is too unsure to change a radius by more than these."""
 
     widens_when_lost: bool = True
+    """Whether the region grows when it shows no way toward the limits, as where a chance is 1 throughout."""
     lost_step: float = 0.05
-    """A step this short, in a region that breaks the limits throughout, shows no way toward them."""
+    """A step shorter than this, in a region that breaks the limits throughout, shows no way."""
     growth_when_lost: float = 2.0
-    shrinkage_after_bad_step: float = 0.6
+    """Fast, since those rounds learn nothing else."""
     shrinkage_without_readings: float = 0.5
     """For a round in which the centre, or every other point, could not be run."""
 
@@ -52,8 +53,6 @@ class RegionStep(NamedTuple):
     offsets: Floats
     errors: Floats
     """The standard errors of the offsets."""
-    turns: Floats
-    """1 where the step before went the same way, −1 where it went the other way, and otherwise 0."""
     keeps_limits: bool
 
 
@@ -73,12 +72,9 @@ def next_radii(radii: Floats, step: RegionStep, smallest: Floats, settings: Radi
     if not step.keeps_limits and lengths.max() < settings.lost_step and settings.widens_when_lost:
         factors = np.full(radii.size, settings.growth_when_lost)
     else:
-        at_edge = np.full(radii.size, settings.growth_at_edge)
-        if settings.follows_direction:
-            at_edge += settings.growth_for_direction * step.turns
         inside = lengths
         if settings.follows_uncertainty:
             inside = lengths + settings.errors_in_radius * step.errors
         inside = inside.clip(settings.least_factor_inside, settings.most_factor_inside)
-        factors = np.where(reached_edge(step, settings), at_edge, inside)
+        factors = np.where(reached_edge(step, settings), settings.growth_at_edge, inside)
     return np.maximum(np.minimum(radii * factors, settings.largest), smallest)

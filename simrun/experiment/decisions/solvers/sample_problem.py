@@ -37,14 +37,14 @@ class SampleProblemSettings:
     """The settings of retrospective approximation. A visit is one reading of a point, with its derivatives."""
 
     uses_derivatives: bool = True
+    """Whether this solver takes any problem. The trust region takes those that it leaves."""
     fewest_visits: int = 30
     fewest_samples_a_visit: int = 4
     """The budget must pay for that many visits, and one more for each axis, of this many smallest samples."""
     visits_a_stage: int = 10
+    """SLSQP needs about this many from a good start."""
     visits_per_axis: float = 0.5
     """A stage has so many more visits for each axis, as SLSQP learns the curvature one direction at a time."""
-    doubles_first_stage: bool = True
-    """Whether the first stage, which has furthest to go and costs least, has twice as many."""
     most_stages: int = 30
     """Only a backstop, for an objective that falls without end."""
 
@@ -53,6 +53,7 @@ class SampleProblemSettings:
     largest_first_sample: int = 32
     """In smallest samples. The first stage only travels, so more would be wasted."""
     sample_growth: int = 4
+    """From one stage to the next, which halves the error."""
     last_growth: int = 10
     """The next stage is the last, and takes all that is left, if that makes its sample less than this much larger."""
     least_growth: float = 1.3
@@ -61,6 +62,7 @@ class SampleProblemSettings:
     reach: float = 1.0
     """How far one stage may go, in coordinates. A small sample's solution may lie at infinity."""
     holds_size_while_travelling: bool = True
+    """Whether the sample stays small until the optimum is within reach."""
     edge: float = 0.9
     """A stage that went this share of its reach was still travelling."""
     first_step: float = 0.3
@@ -68,9 +70,11 @@ class SampleProblemSettings:
     learns_curvature: bool = True
     """Whether later stages scale it by the curvature that was seen, so that the first step is about Newton's."""
     stops_when_slow: bool = True
+    """Whether a stage may end early, which leaves more for the last sample."""
     slow_step: float = 0.02
     """A stage ends after two steps that are each less than this share of its whole way."""
     fewest_visits_to_slow: int = 4
+    """SLSQP's first steps may be short only because it has yet to learn the curvature."""
 
     breach_price: float = 3.0
     """SLSQP nears a limit from outside. So a breach is priced, at this many times what its distance could gain."""
@@ -78,12 +82,13 @@ class SampleProblemSettings:
     """A limit that is nearer than this, in coordinates, is taken to bind."""
 
     stops_early: bool = True
+    """Whether the search may end before its budget does."""
     negligible_gain: float = NEGLIGIBLE / 20
     fewest_samples_to_stop: int = 200
     """The search ends when a stage of more than so many smallest samples gains less than that share."""
 
     offers_margins: bool = True
-    offers_earlier_solution: bool = True
+    """Whether points that keep further inside the noisy limits are offered too."""
 
 
 def suits(problem: SearchProblem, settings: SampleProblemSettings) -> bool:
@@ -102,7 +107,7 @@ def solve(problem: SearchProblem, settings: SampleProblemSettings) -> Proposal |
     with problem.evaluator.allowance(problem.smooth_share):
         approximation.advance()
     candidates = approximation.candidates()
-    return Proposal(candidates, has_favourite=True) if candidates else None
+    return Proposal(candidates, has_margins=True) if candidates else None
 
 
 SOLVER = Solver("path derivatives on growing samples", suits, solve, SampleProblemSettings())
@@ -228,7 +233,7 @@ class _RetrospectiveApproximation:
         self._evaluator = problem.evaluator
         self._coordinates = problem.coordinates(problem.start, problem.smooth_axes)
         self._visits_a_stage = settings.visits_a_stage + int(settings.visits_per_axis * len(problem.smooth_axes))
-        self._solutions = [problem.start]
+        self._solution = problem.start
         self._last_stage: _SampleStage | None = None
         self._curvature = 0.0
 
@@ -258,11 +263,8 @@ class _RetrospectiveApproximation:
         stage = self._last_stage
         if stage is None:
             return []
-        points = [self._solutions[-1]]
-        if not stage.margins.any():
-            if self._settings.offers_earlier_solution:
-                points.append(self._solutions[-2])
-        elif self._settings.offers_margins:
+        points = [self._solution]
+        if stage.margins.any() and self._settings.offers_margins:
             points += [self._inside_by(stage, multiple) for multiple in self._problem.settings.margin_multiples]
         return list(dict.fromkeys(points))
 
@@ -274,17 +276,15 @@ class _RetrospectiveApproximation:
     def _solve_on(self, size: int) -> _SampleStage | None:
         """Make a stage on a new sample; None if not even its start could be read."""
         evaluator = self._evaluator
-        most_visits = self._visits_a_stage
-        if self._last_stage is None and self._settings.doubles_first_stage:
-            most_visits *= 2
         stage = _SampleStage(self._problem, self._coordinates, evaluator.sample(size), self._settings)
-        stage.solve(self._coordinates.of(self._solutions[-1]), most_visits, self._curvature)
+        stage.solve(self._coordinates.of(self._solution), self._visits_a_stage, self._curvature)
         if not stage.visits:
             return None
         best = stage.best
         point = self._coordinates.allowed_point(best.place)
-        self._solutions.append(point if evaluator.is_valid(point) else self._solutions[-1])
-        evaluator.record_best(self._solutions[-1], best.reading)
+        if evaluator.is_valid(point):
+            self._solution = point
+        evaluator.record_best(self._solution, best.reading)
         self._last_stage = stage
         if self._settings.learns_curvature:
             self._curvature = stage.curvature() or self._curvature

@@ -15,8 +15,8 @@ class Proposal(NamedTuple):
 
     candidates: list[Point]
     """The most promising first."""
-    has_favourite: bool = False
-    """Whether the first candidate was fitted to all of the solver's simulation, which is far more than the race has."""
+    has_margins: bool = False
+    """Whether the solver has already kept them inside any noisy limits by a safety margin."""
     is_cut_short: bool = False
     """Whether the budget ended while the solver was still making headway."""
     is_exhaustive: bool = False

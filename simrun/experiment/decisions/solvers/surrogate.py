@@ -1,7 +1,7 @@
 """A smooth function through noisy readings: the mean of a Gaussian process (Rasmussen and Williams 2006).
 
 Readings of one sample share most of their error, so each sample has a level of its own. The kernel is a squared
-exponential over all the axes, plus one along each. Its length and its height are those of the greatest likelihood.
+exponential. Its length and its height are those of the greatest likelihood.
 """
 
 from collections.abc import Sequence
@@ -28,11 +28,11 @@ class SurrogateSettings:
     """How a surrogate is fitted. Its scale is the usual difference between readings of one sample."""
 
     fits_length: bool = True
+    """Whether the kernel's length is chosen by its likelihood."""
     lengths: tuple[float, ...] = (0.8, 1.6, 3.2, 6.4)
     """The kernel's lengths that are tried, in radii of the trust region."""
     usual_length: float = 3.2
-    adds_axis_kernels: bool = True
-    """Whether the kernel has a term along each axis, which learns a sum of effects from few points."""
+    """The length where none is fitted."""
     shares_sample_error: bool = True
     """Whether the error that one sample's readings share is modelled as shared."""
     takes_median_error: bool = True
@@ -44,11 +44,9 @@ class SurrogateSettings:
     fewest_df_for_own_variance: int = 7
     """With fewer degrees of freedom, a reading has only the pooled variance."""
     discounts_far_values: bool = True
+    """Whether far values count for less, so that a wait that soars near full load does not bend the fit."""
     far_value_error: float = 0.3
-    """A reading gets this share of its distance from the values that matter as extra error.
-
-    So a wait that soars near full load does not bend the fit near the optimum.
-    """
+    """A reading gets this share of its distance from the values that matter as extra error."""
     scale_quantile: float = 0.75
     """The quantile of the differences that is the scale. It is above the median, since many may be zero."""
     least_scale: float = 1e-3
@@ -107,6 +105,11 @@ def _from_medians(values_by_sample: list[Floats]) -> Floats:
     return np.concatenate([values - np.median(values) for values in values_by_sample])
 
 
+def _kernel(gaps: Floats) -> Floats:
+    """The correlation across gaps that are measured in lengths. The last index is the axis."""
+    return np.exp(-(gaps * gaps).sum(axis=-1) / (2 * gaps.shape[-1]))
+
+
 class Surrogate:
     """One goal's excess, as a function of the place.
 
@@ -143,10 +146,8 @@ class Surrogate:
     def __call__(self, place: Floats, draw: int = 0) -> tuple[float, Floats]:
         """The value and the gradient."""
         gaps = (place - self._places) / self._length
-        squares = gaps * gaps
-        joint, along_axes = self._kernel_terms(squares)
-        kernel = joint + along_axes.sum(axis=1) / place.size
-        kernel_gradients = -gaps * (joint[:, None] + along_axes) / (place.size * self._length)
+        kernel = _kernel(gaps)
+        kernel_gradients = -gaps * kernel[:, None] / (place.size * self._length)
         weights = self._weights[:, draw]
         return self._levels[draw] + weights @ kernel, weights @ kernel_gradients
 
@@ -166,26 +167,17 @@ class Surrogate:
         shared = same_sample * variances.shared[sample_of] / self.scale**2
         return np.diag(own / self.scale**2 + _JITTER) + shared + _LEVEL_VARIANCE
 
-    def _kernel_terms(self, squares: Floats) -> tuple[Floats, Floats]:
-        """The kernel over all the axes, and that along each, given squared gaps whose last index is the axis."""
-        joint = np.exp(-squares.sum(axis=-1) / (2 * squares.shape[-1]))
-        if not self._settings.adds_axis_kernels:
-            return joint, np.zeros_like(squares)
-        return joint, np.exp(-squares / 2)
-
     def _fit(self, error_covariance: Floats, targets: Floats) -> None:
         """Choose the kernel's length and height for the first column of targets, and find the weights of each column.
 
         Once the errors are whitened and the kernel is diagonal, the likelihood of every height costs almost nothing.
         """
-        count, axes = self._places.shape
-        whitening = linalg.solve_triangular(np.linalg.cholesky(error_covariance), np.eye(count), lower=True)
+        whitening = linalg.solve_triangular(np.linalg.cholesky(error_covariance), np.eye(len(targets)), lower=True)
         whitened = whitening @ targets
         gaps = self._places[:, None] - self._places
         least_deviance = np.inf
         for length in self._settings.lengths if self._settings.fits_length else (self._settings.usual_length,):
-            joint, along_axes = self._kernel_terms((gaps / length) ** 2)
-            kernel = joint + along_axes.sum(axis=2) / axes
+            kernel = _kernel(gaps / length)
             eigenvalues, eigenvectors = np.linalg.eigh(whitening @ kernel @ whitening.T)
             rotated = eigenvectors.T @ whitened
             variances = 1 + np.outer(_HEIGHTS, eigenvalues.clip(0))

@@ -14,9 +14,12 @@ class SurveySettings:
     """How much goes to the survey. It has only to find the valley, so it is kept small."""
 
     surveys: bool = True
+    """Whether there is a survey at all."""
     budget_share: float = 0.08
+    """The most that it may spend."""
     points_per_axis: int = 24
     most_points: int = 100
+    """More points than these would each be read too little to be told apart."""
     fewest_points: int = 4
     """Fewer would hardly find another valley."""
     fewest_samples_each: int = 3

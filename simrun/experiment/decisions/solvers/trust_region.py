@@ -38,15 +38,15 @@ class TrustRegionSettings:
     most_rounds: int = 150
     """Bounds the time spent on fitting, where there is too little noise for the samples to grow."""
     planned_rounds: int = 20
+    """About what a search needs to travel and then to settle."""
     first_rounds_share: float = 0.25
     """The first sample is such that the planned rounds, with no growth, would take this share of the allowance."""
     largest_first_sample: int = 16
     """In smallest samples. The first rounds only travel, so more would be wasted."""
     sample_growth: float = 1.5
+    """From one round to the next. Less than doubling, so that the budget lasts for more rounds."""
     grows_only_if_noisy: bool = True
-    hurries_short_runs: bool = True
-    short_run_growth: float = 2.0
-    """The samples' growth where no more than the planned rounds are allowed."""
+    """Whether the sample stays as it is while the fit is sharp, which leaves budget for more rounds."""
     doubles_if_missing: bool = True
     """Whether the sample doubles when it gave some measure no value."""
     smallest_last_sample: float = 0.25
@@ -57,30 +57,26 @@ class TrustRegionSettings:
     design_distances: tuple[float, float] = (0.55, 0.95)
     """The range of a point's usual offset, in radii. Far points show slopes best, and varied ones show curvature."""
     shortens_invalid_steps: bool = True
+    """Whether a step that leads to an invalid point is shortened, so that an optimum beside such points is reached."""
     shortened_steps: tuple[float, ...] = (0.5, 0.2)
-    """The shares of a step that are tried in turn, if the whole leads to a point that cannot be run."""
-
-    undoes_bad_steps: bool = True
-    clear_errors: float = 3.0
-    """A step is undone if it made the objective worse by so many standard errors, from a point that was safe."""
-    safe_reserve: float = 4.0
-    """A safe point keeps its limits by those errors, and by so many of the confirmation's."""
-    breach_errors: float = 2.0
-    breach_allowed: float = 0.2
-    """It is also undone if it added this share of a limit to the breach, beyond those errors on each side."""
+    """The shares of such a step that are tried in turn."""
 
     stops_early: bool = True
+    """Whether the search may end before its budget does."""
     fewest_rounds_to_stop: int = 9
+    """Before this, the region may only be too wide to show a gain."""
     negligible_gain: float = NEGLIGIBLE / 20
     """The search ends if no likely step changes the objective by this share. Many such steps might add up."""
     headway_errors: float = 4.0
     headway_gain: float = 10 * NEGLIGIBLE
     """A step makes headway if it gains so many standard errors, and this share of the objective."""
+    headway_gain_at_edge: float = NEGLIGIBLE
+    """That share for a step to the region's edge, whose gain shows only a part of what lies beyond."""
 
     offers_margins: bool = True
+    """Whether points that keep further inside the noisy limits are offered too."""
     radii_per_margin: float = 2.0
     """A candidate with a wider margin may lie outside the region, by this many radii for each safety margin."""
-    offers_earlier_centres: bool = True
 
 
 def suits(problem: SearchProblem, settings: TrustRegionSettings) -> bool:
@@ -93,7 +89,7 @@ def solve(problem: SearchProblem, settings: TrustRegionSettings) -> Proposal:
     region = TrustRegion(problem, surveyed_start(problem, settings.survey), settings)
     with problem.evaluator.allowance(problem.smooth_share):
         region.advance(settings.most_rounds, records_best=True)
-    return Proposal(region.candidates(), has_favourite=True, is_cut_short=region.is_making_headway)
+    return Proposal(region.candidates(), has_margins=True, is_cut_short=region.is_making_headway)
 
 
 SOLVER = Solver("a trust region", suits, solve, TrustRegionSettings())
@@ -117,7 +113,8 @@ class TrustRegion:
         self._settings = settings
         self._evaluator = problem.evaluator
         self._coordinates = problem.coordinates(start, problem.smooth_axes)
-        self._centres = [start]
+        self._centre = start
+        self._previous_centre = start
         self._radii = np.full(len(problem.smooth_axes), settings.radii.first)
         self._last_offsets = np.zeros(self._radii.size)
         self._rounds: list[ReadPlaces] = []
@@ -136,9 +133,6 @@ class TrustRegion:
         first_size = evaluator.costs.size_for(settings.first_rounds_share * evaluator.left / planned_readings)
         first_size = min(first_size, settings.largest_first_sample * evaluator.smallest_size)
         self._sample_size = max(self._sample_size, first_size, evaluator.smallest_size)
-        growth = settings.sample_growth
-        if rounds <= settings.planned_rounds and settings.hurries_short_runs:
-            growth = settings.short_run_growth
 
         for _ in range(rounds):
             affordable = evaluator.costs.size_for(evaluator.left / points)
@@ -149,32 +143,30 @@ class TrustRegion:
             largest = affordable // 2
             self._make_round(min(self._sample_size, max(largest, evaluator.smallest_size)), records_best)
             if (self._model and self._model.is_noisy) or not settings.grows_only_if_noisy:
-                grown = int(growth * self._sample_size + 0.5)
+                grown = int(settings.sample_growth * self._sample_size + 0.5)
                 self._sample_size = max(min(grown, largest), self._sample_size)
 
     def candidates(self) -> list[Point]:
-        """The best point, and then others that keep further inside the limits, or that the region passed through."""
-        points = [self._centres[-1]]
+        """The best point, and then others that keep further inside the noisy limits."""
+        points = [self._centre]
         model = self._model
-        if model and model.margins.any():
-            for multiple in self._problem.settings.margin_multiples if self._settings.offers_margins else ():
+        if model and model.margins.any() and self._settings.offers_margins:
+            for multiple in self._problem.settings.margin_multiples:
                 reach = self._settings.radii_per_margin * multiple
                 point = self._point_after(model, model.best_step(margin_multiple=multiple, reach=reach).step)
                 if point:
                     points.append(point)
-        elif self._settings.offers_earlier_centres:
-            points += self._centres[-2::-3][:2]
         return list(dict.fromkeys(points))
 
-    @property
-    def _previous_centre(self) -> Point:
-        """The centre before the present one; or that itself, in the first round."""
-        return self._centres[-2:][0]
+    def _move_to(self, point: Point) -> None:
+        self._previous_centre = self._centre
+        self._centre = point
 
     def _make_round(self, sample_size: int, records_best: bool) -> None:
+        """Read a design on a new sample, and step. If too little can be read, fall back to what could."""
         evaluator = self._evaluator
         settings = self._settings
-        centre = self._centres[-1]
+        centre = self._centre
         all_readings = evaluator.read(self._design(), evaluator.sample(sample_size))
         readings = {point: reading for point, reading in all_readings.items() if np.isfinite(reading.excess).all()}
         lacks_values = len(readings) < len(all_readings)
@@ -182,19 +174,13 @@ class TrustRegion:
             self._sample_size = 2 * sample_size
         if centre not in readings or len(readings) < 2:
             ranked = evaluator.ranking.ranked(readings, caution=0)
-            self._centres.append(ranked[0] if ranked else self._previous_centre)
+            self._move_to(ranked[0] if ranked else self._previous_centre)
             if not lacks_values:
                 self._radii = self._radii * settings.radii.shrinkage_without_readings
             return
 
         places = np.array([self._coordinates.of(point) for point in readings])
         self._rounds.append(ReadPlaces(places, list(readings.values())))
-        before = readings.get(self._previous_centre)
-        if before and self._was_a_bad_step(before, readings[centre]) and settings.undoes_bad_steps:
-            centre = self._previous_centre
-            self._centres[-1] = centre
-            self._radii = self._radii * settings.radii.shrinkage_after_bad_step
-            self._last_offsets = np.zeros(self._radii.size)
         self._fit_and_step(centre, readings[centre])
         if records_best:
             evaluator.record_best(centre, readings[centre])
@@ -210,8 +196,8 @@ class TrustRegion:
         offsets = directions[:, : self._radii.size] * np.sqrt(count) * distances
         offsets = offsets.clip(-1, 1) * self._radii
 
-        centre = self._coordinates.of(self._centres[-1])
-        points = self._centres[-2:]
+        centre = self._coordinates.of(self._centre)
+        points = [self._previous_centre, self._centre]
         for offset in (*offsets, *-offsets):
             point = self._valid_point(centre, offset)
             if point:
@@ -229,18 +215,8 @@ class TrustRegion:
         return None
 
     def _point_after(self, model: RegionModel, step: Floats) -> Point | None:
+        """The valid point that a step from the model's centre leads to."""
         return self._valid_point(model.centre, step, model.radii)
-
-    def _was_a_bad_step(self, before: Reading, after: Reading) -> bool:
-        rank = self._evaluator.ranking.rank
-        settings = self._settings
-        least_breach_after = rank(after, caution=-settings.breach_errors).breach
-        most_breach_before = rank(before, caution=settings.breach_errors).breach
-        if least_breach_after > most_breach_before + settings.breach_allowed:
-            return True
-        loss = after.lead_of(before)
-        was_safe = rank(before, settings.clear_errors, settings.safe_reserve).breach == 0
-        return was_safe and loss.size > settings.clear_errors * loss.error
 
     def _fit_and_step(self, centre: Point, reading: Reading) -> None:
         """Fit the goals around the centre, move to their best point, and resize the region."""
@@ -253,31 +229,31 @@ class TrustRegion:
         best = model.best_step()
         redrawn = np.array([model.best_step(draw).step for draw in range(1, settings.model.draws + 1)])
         step = RegionStep(
-            offsets=best.step,
-            errors=np.sqrt(((redrawn - best.step) ** 2).mean(axis=0)),
-            turns=np.sign(best.step * self._last_offsets),
-            keeps_limits=best.keeps_limits,
+            offsets=best.step, errors=np.sqrt(((redrawn - best.step) ** 2).mean(axis=0)), keeps_limits=best.keeps_limits
         )
         smallest = smallest_radii(self._coordinates.unit_lengths(place), settings.radii)
         self._model = model
         self._radii = next_radii(self._radii, step, smallest, settings.radii)
-        self._last_offsets = step.offsets
-        self._centres.append(self._point_after(model, step.offsets) or centre)
+        self._move_to(self._point_after(model, step.offsets) or centre)
 
         is_at_finest = (self._radii <= smallest).all() and not model.is_noisy
         self.is_making_headway = not is_at_finest and self._makes_headway(model, step, reading)
+        self._last_offsets = step.offsets
         if not reached_edge(step, settings.radii).any():
             is_settled = is_at_finest or self._has_nothing_to_gain(model, step, redrawn, reading)
             self._has_converged = is_settled and settings.stops_early
 
     def _makes_headway(self, model: RegionModel, step: RegionStep, reading: Reading) -> bool:
-        """Noise alone can lead the same way twice, but not with a gain that all the draws agree on."""
+        """Whether the step went the same way as the last, with a gain that all the draws agree on."""
         settings = self._settings
         no_step = np.zeros(step.offsets.size)
         draws = range(settings.model.draws)
         gains = np.array([model.objective(no_step, draw) - model.objective(step.offsets, draw) for draw in draws])
-        least_gain = max(settings.headway_errors * gains.std(), settings.headway_gain * abs(reading.excess[0]))
-        return bool(gains.mean() > least_gain and (step.turns > 0).any())
+        kept_direction = step.offsets * self._last_offsets > 0
+        is_travelling = (kept_direction & reached_edge(step, settings.radii)).any()
+        least_share = settings.headway_gain_at_edge if is_travelling else settings.headway_gain
+        least_gain = max(settings.headway_errors * gains.std(), least_share * abs(reading.excess[0]))
+        return bool(gains.mean() > least_gain and kept_direction.any())
 
     def _has_nothing_to_gain(self, model: RegionModel, step: RegionStep, redrawn: Floats, reading: Reading) -> bool:
         """Whether the centre, the step and its redrawn versions are all as good as each other."""
