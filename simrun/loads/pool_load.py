@@ -133,6 +133,21 @@ class PoolLoad:
             return True
         return any(visits.patience is None and not visits.may_give_up_on_condition for visits in self.visits)
 
+    @property
+    def needs_every_server(self) -> bool:
+        """Whether the line grows for as long as one server is kept, since the others cannot keep up.
+
+        With c servers and work above c − 1, a single big jump makes a long wait (Foss and Korshunov 2012).
+        """
+        if not self.can_build_up:
+            return False
+        if sum(pool.most_servers for pool in self.pools) == 1:
+            return True
+        # The server that is kept is missed only while it would have been at work.
+        working_shares = (shifts.staffed_share * pool.availability for pool in self.pools for shifts in pool.shifts)
+        others = self.mean_working - min(sum(working_shares), 1)
+        return self.known_work > others
+
 
 def place_of(*pools: PoolDescription) -> str:
     """Words such as " at 'a' and 'b' together"; none for the pool of a system that has only one."""

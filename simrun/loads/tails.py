@@ -92,15 +92,5 @@ def _measures_part(part: HoldingPart, columns: Set[str], is_steady: bool) -> boo
 
 
 def _one_holding_blocks(load: PoolLoad) -> bool:
-    """Whether the line grows for as long as one server is kept, since the others cannot keep up.
-
-    With c servers and work above c − 1, a single big jump makes a long wait (Foss and Korshunov 2012).
-    """
-    if not load.can_build_up or any(pool.shares_servers for pool in load.pools):
-        return False
-    if sum(pool.most_servers for pool in load.pools) == 1:
-        return True
-    # The server that is kept is missed only while it would have been at work.
-    working_shares = (shifts.staffed_share * pool.availability for pool in load.pools for shifts in pool.shifts)
-    others = load.mean_working - min(sum(working_shares), 1)
-    return load.known_work > others
+    """Whether a long holding makes others wait about as long. Under processor sharing they are served beside it."""
+    return load.needs_every_server and not any(pool.shares_servers for pool in load.pools)

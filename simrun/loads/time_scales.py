@@ -136,7 +136,7 @@ class _ScaleFinder:
         The queue's own noise hides some of that tail. Its variance is 2 (ca² + cs²) / (1 − ρ)² times the squared
         mean (Whitt 1989).
         """
-        is_lone_queue = load.mean_working < 2 and 0 < load.known_load < 1 and load.can_build_up
+        is_lone_queue = load.mean_working < 2 and 0 < load.known_load < 1 and load.needs_every_server
         if not is_lone_queue or draws.is_tame or draws.finite_moments < 4:
             return
         variability = dispersion_at(self._system, load) + load.mean_square / load.mean**2 - 1

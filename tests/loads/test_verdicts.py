@@ -207,5 +207,7 @@ def test_a_station_that_is_never_the_shortest_queue_is_not_waited_for():
 def test_a_loop_that_the_shortest_queue_never_leaves_can_be_run_to_a_horizon():
     routing = {"type": "shortest_queue", "stations": ["hall", "desk"]}
     hall = {"arrivals": poisson(2), "service": 1, "servers": "inf", "routing": routing}
-    model = network(hall=hall, desk={"service": 1}) | {"horizon": 10, "at_horizon": "stop"}
+    model = network(hall=hall, desk={"service": 1})
+    assert read(model).stability().stable is None
+    model |= {"horizon": 10, "at_horizon": "stop"}
     assert_agrees(row(model, "mean(in_system)", replications=2000), 10)

@@ -22,6 +22,8 @@ from simrun.models.stations.layout import Layout, Source
 from simrun.models.stations.traffic import Flows, StationAndClass, Traffic
 
 _WAITING_COLUMNS = ("wait", "sojourn", "in_system", "in_queue")
+# With so many visits for each customer, the traffic equations were solved only by their leak.
+_ENDLESS_VISITS = 1e10
 
 
 def offered_work(traffic: Traffic) -> OfferedWork:
@@ -53,11 +55,13 @@ class _StationWork:
         layout = self._layout
         has_capacity = any(station.capacity for station in layout.stations.values())
         visit_rate = sum(self._flows.values())
+        customer_rate = max(self._flows.values()) if layout.population else sum(self._entering.values())
+        is_endless = visit_rate > _ENDLESS_VISITS * customer_rate
         return OfferedWork(
             horizon=layout.horizon,
             measure_from=layout.measure_from,
             streams=tuple(stream for _, stream in self._streams),
-            customer_rate=max(self._flows.values()) if layout.population else sum(self._entering.values()),
+            customer_rate=customer_rate,
             step_rate=visit_rate,
             is_closed=bool(layout.population),
             pools=tuple(self._pools.values()),
@@ -69,6 +73,7 @@ class _StationWork:
             inputs=tuple(self._inputs()),
             branches=tuple(self._branches()),
             arrival_columns=frozenset(["arrived"]),
+            doubt="its routes may send customers round for ever" if is_endless else "",
         )
 
     # Flows
@@ -167,7 +172,8 @@ class _StationWork:
             for key in ("service", "patience"):
                 for customer_class, distribution in each_class(getattr(station, key)):
                     rate = sum(self._flows.get(visit, 0.0) for visit in self._visits_of(name, customer_class))
-                    yield DrawnInput(layout.path(name, key, customer_class), distribution, rate, key == "patience")
+                    if rate > 0:
+                        yield DrawnInput(layout.path(name, key, customer_class), distribution, rate, key == "patience")
 
     def _visits_of(self, name: str, customer_class: str | None) -> list[StationAndClass]:
         classes = self._classes_at.get(name, []) if customer_class is None else [customer_class]
