@@ -65,7 +65,7 @@ def test_erlang_cs_number_of_servers_is_found_and_confirmed(case):
 def test_the_slowest_pace_for_a_mean_wait_lies_just_inside_the_limit():
     """The wait, p² / (2 − p), reaches its limit of 1 at p = 1, with a slope of 3.
 
-    The confirmation's error is about 0.015, so a margin of some five errors costs 0.025 of the pace.
+    The confirmation's error is about 0.01, so a margin of some six errors costs 0.02 of the pace.
     """
     found = solved(SLOWEST_PACE, seed=0).optimum
     assert found.feasible and 0.95 < found.decisions["pace"] < 1

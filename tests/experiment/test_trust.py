@@ -65,6 +65,13 @@ def test_select_optimize_and_staff_treat_a_doubt_alike(monkeypatch, code, cause,
     assert [selects(seconds), confirms_a_limit(), confirms_a_target()] == [decides] * 3
 
 
+def test_a_trend_in_a_period_that_the_whole_day_does_not_show_is_no_drift(monkeypatch):
+    monkeypatch.setattr(Queue, "known_faults", lambda self, part: {"drifting": ""} if part.is_curve else {})
+    assert confirms_a_target()
+    monkeypatch.setattr(Queue, "known_faults", lambda self, part: {"approximate": ""} if part.is_curve else {})
+    assert not confirms_a_target()
+
+
 def test_only_warnings_that_leave_the_interval_sound_are_trusted():
     sound = {"cap_reached", "interrupted", "event_never_seen", "no_variation", "never_differed"}
     assert {code for code in WARNINGS if is_trusted([code])} == sound
@@ -138,6 +145,10 @@ def test_only_a_limit_that_a_longer_run_can_settle_gets_one():
         (2, 0.4375, 100),
         (3, 0.4375, pytest.approx(2304, abs=1)),
     ]
+
+
+def test_a_second_run_for_a_doubtful_chance_is_as_long_as_it_may_be():
+    assert Scripted(longest=10_000).first_confirmed([(0.0, "run_too_short")]).size == 10_000
 
 
 def test_a_second_run_that_could_hardly_be_longer_is_not_made():

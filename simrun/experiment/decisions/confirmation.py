@@ -49,8 +49,7 @@ class LimitCheck:
     @property
     def verdict(self) -> Verdict:
         """A limit holds only if its whole interval does, stretched as far as its warnings demand."""
-        row = self.row
-        if self._clears(stretch_to_decide(row.warnings, _is_chance(row), has_known_cause=bool(row.advice))):
+        if self._clears(self._stretch):
             return Verdict.HOLDS
         excesses = self._excesses()
         if excesses and min(excesses) > 0:
@@ -73,7 +72,13 @@ class LimitCheck:
         gap = abs((self.row.estimate or 0) - self.limit.bound)
         if gap == 0:
             return math.inf
+        if 1 < self._stretch < math.inf:
+            return math.inf  # So few events give no error to go by, and a longer run may meet rarer ones.
         return max((_ERRORS_TO_SETTLE * (self.row.std_error or 0) / gap) ** 2, _LEAST_LENGTHENING)
+
+    @property
+    def _stretch(self) -> float:
+        return stretch_to_decide(self.row.warnings, _is_chance(self.row), has_known_cause=bool(self.row.advice))
 
     def _clears(self, stretch: float) -> bool:
         excesses = self._excesses()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ _FIRST_LOOK_SHARE = 1 / 4
 """Of a plan's days, those of a race's first look. On fewer, a plan that slowly builds a backlog could look good."""
 _CONFIRMATION_FACTOR = 4
 """A confirmation has this many times the search's days, and so half its error."""
-_LENGTHENING_FOR_DOUBT = 4
+_MOST_LENGTHENING = 16
+"""Of a confirmation that a warning leaves open. The second run may then take about twice as long as the search."""
 _CONFIDENCE_OF_CERTAINTY = 1.0
 
 
@@ -129,7 +131,7 @@ class RosterConfirmation(Confirmation[People, MeasuredService]):
     def longest_size(self, attempt: RosterAttempt) -> int:
         """Only a warning is met with a longer run. A period too near the target gets one more person instead."""
         if all(check.is_cleared for check in attempt.checks):
-            return _LENGTHENING_FOR_DOUBT * self._usual_days
+            return _MOST_LENGTHENING * self._usual_days
         return 0
 
     def for_comparison(self, people: People) -> MeasuredService:
@@ -146,7 +148,14 @@ class RosterConfirmation(Confirmation[People, MeasuredService]):
         estimator = Auto(time=(days + 1) * day.horizon) if day.repeats else Replications(replications=days)
         streams = Streams(day.seed, Purpose.CONFIRMATION, trial=run_number + 1)
         *by_period, whole_day = day.run(day.subject, day.subject.version(day.changes(plan)), estimator, streams).rows()
-        return MeasuredService(by_period, whole_day)
+        return MeasuredService([_without_chance_drift(row, whole_day) for row in by_period], whole_day)
+
+
+def _without_chance_drift(period: Row, whole_day: Row) -> Row:
+    """A path that has not settled shows it over the whole day. Among many periods, some show a trend by chance."""
+    if "drifting" in whole_day.warnings:
+        return period
+    return replace(period, warnings=[code for code in period.warnings if code != "drifting"])
 
 
 def _nobody_served_in_time(has_calls: bool) -> Row:
