@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 
 from simrun.core.progress import Progress
+from simrun.experiment import checkpoints
 from simrun.experiment.decisions.evaluator import Evaluator, SimulationBudget
 from simrun.experiment.decisions.race import race
 from simrun.experiment.decisions.ranking import CandidateRanking
 from simrun.experiment.decisions.readings import Reading
 from simrun.experiment.decisions.samples import Subject
+from simrun.experiment.decisions.selection import IndifferenceZone
+from simrun.experiment.runner import Interrupted, run_spec
 from simrun.experiment.workers import Workers
 from simrun.inputs.streams import Streams
-from tests.support import exponential, load, one_draw
+from tests.support import exponential, load, mm1, one_draw
 
 
 class Means(Evaluator):
@@ -53,3 +56,34 @@ def test_pooled_readings_weigh_each_sample_by_its_size():
     large = Reading(np.array([6.0, 7]), np.array([[4.0, 1]]), np.zeros(2), size=3)
     pooled = Reading.pooled([small, large])
     assert (pooled.excess.tolist(), pooled.variance.tolist(), pooled.size) == ([5, 7], [148 / 16, 1], 4)
+
+
+@pytest.mark.parametrize("model", [one_draw(exponential(1)), mm1(0.5)], ids=["replications", "one long run"])
+def test_a_selection_resumes_after_one_scenario_has_dropped_out(model, tmp_path, monkeypatch):
+    scenarios = {"near": {"service.mean": 1.01}, "far": {"service.mean": 1.5}, "best": {}}
+    select = {"measure": "m", "goal": "min", "indifference": 0.01}
+    keys = {"scenarios": scenarios, "select": select, "common_random_numbers": False}
+    spec = load(
+        {"model": model, "measures": {"m": "mean(service)"}, "estimators": {"type": "auto", "steps": 500}} | keys
+    )
+    whole = run_spec(spec, workers=1).selection
+    assert list(whole.eliminated) == ["far", "near"]
+
+    survivors = IndifferenceZone.survivors
+    field_sizes = []
+
+    def stopping_once(rule, evidence):
+        field_sizes.append(len(evidence))
+        if field_sizes.count(2) == 2:
+            raise KeyboardInterrupt
+        return survivors(rule, evidence)
+
+    monkeypatch.setattr(IndifferenceZone, "survivors", stopping_once)
+    for constant in ("_FIRST_SAVE", "_LONGEST_GAP", "_NOT_WORTH_SAVING"):
+        monkeypatch.setattr(checkpoints, constant, 0)
+    with pytest.raises(Interrupted):
+        run_spec(spec, workers=1, checkpoints=tmp_path)
+    looks_before = len(field_sizes)
+    assert run_spec(spec, workers=1, checkpoints=tmp_path).selection == whole
+    assert set(field_sizes[looks_before:]) == {2}
+    assert run_spec(spec, workers=1, checkpoints=tmp_path).selection == whole
