@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.harness import Figure, exponential, mm1, optimized
 from simrun.core.cores import usable_cores
 from simrun.core.progress import Progress
-from simrun.experiment.result import Result
+from simrun.experiment.result import SpecResult
 from simrun.experiment.workers import Workers
 
 _MOST_SEARCHES = 400
@@ -70,7 +70,7 @@ SEARCHES = [
 ]
 
 
-def solved(search: KnownOptimum, seed: int) -> Result:
+def solved(search: KnownOptimum, seed: int) -> SpecResult:
     spec = {"seed": seed, "model": search.model, "measures": search.measures, "estimators": search.estimator}
     return optimized(spec | {"optimize": search.optimize})
 

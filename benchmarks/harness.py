@@ -14,7 +14,7 @@ from typing import Any
 
 from simrun.core.config import as_list
 from simrun.experiment.decisions.optimum import optimize
-from simrun.experiment.result import Result
+from simrun.experiment.result import SpecResult
 from simrun.experiment.runner import run_spec
 from simrun.spec.loader import read_spec
 from simrun.spec.yaml_reader import Document
@@ -42,11 +42,11 @@ class Figure:
         return f"{self.label:<62}{value:>10}  {target}{'' if self.met else '  MISSED'}".rstrip()
 
 
-def run(data: dict[str, Any], workers: int | None = 1) -> Result:
+def run(data: dict[str, Any], workers: int | None = 1) -> SpecResult:
     return run_spec(read_spec(Document(data, "benchmark"), Path(), "benchmark"), workers)
 
 
-def optimized(data: dict[str, Any], workers: int | None = 1) -> Result:
+def optimized(data: dict[str, Any], workers: int | None = 1) -> SpecResult:
     return optimize(read_spec(Document(data, "benchmark"), Path(), "benchmark", to_optimize=True), workers)
 
 

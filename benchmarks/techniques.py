@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.harness import CONFIGS, Figure, mm1, one_core, run
-from simrun.experiment.result import Result
+from simrun.experiment.result import SpecResult
 from simrun.experiment.runner import run_spec
 from simrun.spec.loader import load_spec
 
@@ -12,7 +12,7 @@ SPECS = ("control_variates", "antithetic", "conditional", "littles_law", "discre
 TRIALS = {"coverage": {"trials": 2000}}
 
 
-def shipped(name: str, *settings: str) -> Result:
+def shipped(name: str, *settings: str) -> SpecResult:
     """The second run, so that nothing is timed cold."""
     spec = load_spec(CONFIGS / f"{name}.yaml", ["expect=", *settings])
     with one_core():
@@ -20,7 +20,7 @@ def shipped(name: str, *settings: str) -> Result:
         return run_spec(spec, 1)
 
 
-def _covers(label: str, result: Result, estimator: dict[str, Any], **changes: Any) -> Figure:
+def _covers(label: str, result: SpecResult, estimator: dict[str, Any], **changes: Any) -> Figure:
     rerun = run(result.spec | {"estimators": [estimator]} | TRIALS | changes, None)
     return Figure(f"{label}: coverage", (rerun.differences or rerun.estimates)[0].coverage or 0, least=0.935)
 

@@ -3,9 +3,12 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import replace
+from graphlib import TopologicalSorter
 from importlib.metadata import entry_points
 
+import grimp
 import numpy as np
 import pytest
 
@@ -32,6 +35,20 @@ def test_whatever_another_module_imports_says_what_it_is():
         shared = (node for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name in used)
         bare += [f"{path.name}: {node.name}" for node in shared if not ast.get_docstring(node)]
     assert bare == []
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """Imports within functions, and those made only for type checking, count too."""
+    graph = grimp.build_graph("simrun", cache_dir=None)
+    modules = graph.modules - {"simrun"}  # It names the public classes, and loads each only when asked.
+    imports = {module: graph.find_modules_directly_imported_by(module) & modules for module in modules}
+    assert set(TopologicalSorter(imports).static_order()) == modules
+
+
+def test_a_shared_class_name_means_one_thing():
+    classes = (node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    counts = Counter(name for name in classes if not name.startswith("_"))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_a_cached_kernel_is_renewed_whatever_its_helpers_are_called(tmp_path, monkeypatch):

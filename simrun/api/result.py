@@ -19,7 +19,7 @@ _RECORDS |= {"gains": bare.Gain, "input_uncertainty": bare.Uncertainty, "sensiti
 _NUMBERS = ("at", "estimate", "std_error", "lower", "upper", "truth", "coverage", "coverage_lower", "coverage_upper")
 
 
-class Result(bare.Result):
+class Result(bare.SpecResult):
     """Everything that a command gives. Its attributes are the keys of result.json."""
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from simrun.api.following import following
 from simrun.api.given import FileName, GivenSpec
 from simrun.api.result import Result
 from simrun.core.errors import InputError
-from simrun.experiment.result import Result as BareResult
+from simrun.experiment.result import SpecResult
 from simrun.experiment.runner import Interrupted, run_spec
 from simrun.output.files import check_writable, write_result
 from simrun.output.workspace import discard_workspace, workspace
@@ -33,7 +33,7 @@ def _loaded(given: GivenSpec, quiet: bool, to_optimize: bool = False) -> Spec:
 
 def _delivered(
     command: str,
-    work: Callable[..., BareResult],
+    work: Callable[..., SpecResult],
     spec: Spec,
     out: FileName | None,
     quiet: bool,
@@ -125,7 +125,7 @@ def sensitivity(
     loaded = _loaded(given := GivenSpec(spec, changes, seed=seed), quiet)
     count = given.workers(workers, cluster)
 
-    def work(progress: Any, checkpoints: Path) -> BareResult:
+    def work(progress: Any, checkpoints: Path) -> SpecResult:
         return study.sensitivity(loaded, options, count, progress, cluster)
 
     return _delivered("sensitivity", work, loaded, out, quiet, excel=excel)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from simrun.experiment.result import Result
+    from simrun.experiment.result import SpecResult
 
 
 def announce_compiling_unless(quiet: bool) -> None:
@@ -32,7 +32,7 @@ class Delivery:
     def __post_init__(self) -> None:
         announce_compiling_unless(self.quiet)
 
-    def of(self, work: Callable[..., "Result"], after_another: bool = False, resumes: bool = True) -> "Result":
+    def of(self, work: Callable[..., "SpecResult"], after_another: bool = False, resumes: bool = True) -> "SpecResult":
         """`work` takes a `progress`. What it had done is delivered even if it is interrupted."""
         from simrun.experiment.runner import Interrupted
         from simrun.output.console import say
@@ -66,7 +66,7 @@ class Delivery:
         return result
 
 
-def show(result: "Result", as_json: bool, verbose: bool, quiet: bool = False, after_another: bool = False) -> None:
+def show(result: "SpecResult", as_json: bool, verbose: bool, quiet: bool = False, after_another: bool = False) -> None:
     """Print a result as JSON or as tables; or, if quiet, only its failed checks."""
     from simrun.output.console import open_console, say
     from simrun.output.files import json_text

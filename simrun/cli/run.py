@@ -30,7 +30,7 @@ from simrun.cli.options import (
 from simrun.core.errors import InputError, RunError, UserCodeError
 
 if TYPE_CHECKING:
-    from simrun.experiment.result import Result
+    from simrun.experiment.result import SpecResult
     from simrun.spec.schema import Spec
 
 
@@ -65,7 +65,7 @@ def run(
     settings = with_keys(settings, seed=seed, trace=trace)
     delivery = Delivery(out, report, as_json, quiet, verbose, excel)
     status = 0
-    results = list["Result"]()
+    results = list["SpecResult"]()
     failures = {}
     try:
         loaded = load_specs(specs, settings, quiet)

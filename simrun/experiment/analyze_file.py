@@ -9,7 +9,7 @@ from simrun.core.user_files import file_hash
 from simrun.experiment.finished import Finished
 from simrun.experiment.preparation import Run, units_of
 from simrun.experiment.provenance import provenance
-from simrun.experiment.result import Result
+from simrun.experiment.result import SpecResult
 from simrun.experiment.runs import carry_out
 from simrun.inputs.streams import Streams
 from simrun.intervals.estimator import Estimator
@@ -24,7 +24,7 @@ from simrun.spec.schema import Scenario
 _SAMPLE_ROWS = 100_000
 
 
-def analyze(request: Request) -> Result:
+def analyze(request: Request) -> SpecResult:
     """Estimate the requested measures from a file of output."""
     recording = read_recording(request)
     request, table = recording.request, recording.table
@@ -34,7 +34,7 @@ def analyze(request: Request) -> Result:
         runs = [_analyze(recording, name, record) for name, record in recording.records.items()]
         origin = provenance(dict(zip(map(str, paths), hashes, strict=True)))
     origin["table"] = table.tally() | {"notes": [table.account(), *table.notes], "warnings": [*table.warnings.values()]}
-    result = Result(paths[0].stem, request.as_spec(), origin)
+    result = SpecResult(paths[0].stem, request.as_spec(), origin)
     for finished in runs:
         result.estimates += finished.rows()
         result.runs.append(note := finished.note())

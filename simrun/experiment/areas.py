@@ -12,7 +12,7 @@ import numpy as np
 from simrun.core.arrays import Floats, Ints
 from simrun.experiment.preparation import streams_of
 from simrun.experiment.result import finite
-from simrun.geography.sketch import Grid, Sketch, feature
+from simrun.geography.sketch import AreaGrid, Sketch, feature
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import CUSTOMER
 from simrun.modeling.model import Model
@@ -102,7 +102,7 @@ def _sketch(model: Model) -> Sketch | None:
     return model.sketch() if isinstance(model, HasMap) else None
 
 
-def _tally(task: tuple[Model, Streams, Grid, int | None]) -> _Tally:
+def _tally(task: tuple[Model, Streams, AreaGrid, int | None]) -> _Tally:
     """Simulate a scenario, and sum its calls by batch and area. No length means the least that will do."""
     model, streams, grid, length = task
     sketch = _sketch(model)

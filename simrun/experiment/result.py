@@ -212,7 +212,7 @@ class Trials:
 
 
 @dataclass
-class Result:
+class SpecResult:
     """Everything that running a spec gives."""
 
     name: str

@@ -12,18 +12,17 @@ from simrun.experiment.checkpoints import Journal
 from simrun.experiment.checks import check_rows
 from simrun.experiment.comparison import add_difference_truths, differences, gains, on_equal_terms
 from simrun.experiment.coverage import add_coverage, run_trials
-from simrun.experiment.decisions.selection import select_best
 from simrun.experiment.dispatch import Dispatcher
 from simrun.experiment.finished import Finished
 from simrun.experiment.input_uncertainty import split_errors
 from simrun.experiment.preparation import Run, prepare
 from simrun.experiment.provenance import provenance
-from simrun.experiment.result import Result, Row
+from simrun.experiment.result import Row, SpecResult
 from simrun.experiment.trace import trace_lines
 from simrun.experiment.truth import add_known_truths, add_reference_truths
 from simrun.experiment.workers import Workers
 from simrun.modeling.protocols import HasMap
-from simrun.spec.schema import Spec
+from simrun.spec.schema import Select, Spec
 
 # Ctrl-C should be answered at once, so reading what was done gets only this long.
 _SECONDS_TO_SALVAGE = 0.4
@@ -34,7 +33,7 @@ _RUNS_FOLLOWED = 32
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, with the result as far as it got."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: SpecResult) -> None:
         self.result = result
 
 
@@ -44,7 +43,7 @@ def run_spec(
     progress: Progress | None = None,
     checkpoints: Path | None = None,
     cluster: str | None = None,
-) -> Result:
+) -> SpecResult:
     """Run every estimator on every scenario, and then whatever else the spec asks for.
 
     Work found in the folder `checkpoints` is not done again.
@@ -52,7 +51,7 @@ def run_spec(
     return run_on(spec, workers_for(spec, workers, progress, cluster), checkpoints)
 
 
-def run_on(spec: Spec, workers: Workers, checkpoints: Path | None = None, are_open: bool = False) -> Result:
+def run_on(spec: Spec, workers: Workers, checkpoints: Path | None = None, are_open: bool = False) -> SpecResult:
     """Run a spec on these workers. If they are open already, they are left so."""
     experiment = _Experiment(spec, workers, checkpoints)
     try:
@@ -90,7 +89,7 @@ class _Experiment:
         self._runs: list[Run] = []
         self._rows: dict[str, list[Row]] = {}
         """Each recorded run's rows of the result, by its key."""
-        self.result = Result(spec.settings.name, spec.settings.as_spec(), provenance(spec.file_hashes))
+        self.result = SpecResult(spec.settings.name, spec.settings.as_spec(), provenance(spec.file_hashes))
 
     def run(self) -> None:
         spec = self._spec
@@ -108,8 +107,7 @@ class _Experiment:
                 result.differences += rows
 
         if spec.settings.select:
-            self._workers.progress.start("selecting")
-            result.selection = select_best(groups[0], spec.settings.select, self._dispatcher.executor("select"))
+            self._select(groups[0], spec.settings.select)
         if spec.settings.input_uncertainty:
             result.input_uncertainty = split_errors(spec, groups[0], compared[0], self._workers, self._folder)
         if spec.settings.coverage:
@@ -160,13 +158,19 @@ class _Experiment:
         for study in studies:
             add_coverage(study)
 
+    def _select(self, group: list[Finished], select: Select) -> None:
+        from simrun.experiment.decisions.selection import select_best
+
+        self._workers.progress.start("selecting")
+        self.result.selection = select_best(group, select, self._dispatcher.executor("select"))
+
     def _add_maps(self, baseline: Finished) -> None:
         from simrun.experiment.areas import maps_of
 
         self._workers.progress.start("mapping")
         self.result.maps = maps_of(self._spec, baseline.outcome.steps, self._workers)
 
-    def salvaged(self) -> Result:
+    def salvaged(self) -> SpecResult:
         """The runs that finished, and the others as far as their last snapshots go."""
         self.result.status = "interrupted"
         if self._rows:  # All had finished, and a later stage was interrupted.

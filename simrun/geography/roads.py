@@ -17,7 +17,7 @@ from simrun.geography.places import (
     read_places,
     refuse_size,
 )
-from simrun.geography.routes import Graph
+from simrun.geography.routes import RoadGraph
 from simrun.geography.sources import Sheet, TableSource
 from simrun.tables.table import label_key
 
@@ -34,7 +34,7 @@ class RoadMap:
 
     junctions: Places
     has_access: Flags
-    graph: Graph
+    graph: RoadGraph
 
     @classmethod
     def of(cls, junctions: Places, has_access: Flags, tails: Ints, heads: Ints, minutes: Floats) -> "RoadMap":
@@ -45,7 +45,7 @@ class RoadMap:
         least = np.full((len(minutes), pairs.size), np.inf)
         for own, given in zip(least, minutes, strict=True):
             np.minimum.at(own, places, np.maximum(given[kept], _LEAST_MINUTES))
-        return cls(junctions, has_access, Graph(size, pairs // size, pairs % size, least))
+        return cls(junctions, has_access, RoadGraph(size, pairs // size, pairs % size, least))
 
     @cached_property
     def parts(self) -> Ints:
@@ -62,7 +62,7 @@ class RoadMap:
         graph, renumbered = self.graph, np.cumsum(kept) - 1
         links = kept[graph.tails] & kept[graph.heads]
         ends = renumbered[graph.tails[links]], renumbered[graph.heads[links]]
-        part = Graph(int(kept.sum()), *ends, np.ascontiguousarray(graph.minutes[:, links]))
+        part = RoadGraph(int(kept.sum()), *ends, np.ascontiguousarray(graph.minutes[:, links]))
         return replace(self, junctions=self.junctions.take(kept), has_access=self.has_access[kept], graph=part)
 
     @cached_property

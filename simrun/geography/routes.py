@@ -21,7 +21,7 @@ _TURNS, _LARGEST_FRONTIER = 500, 8192
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class RoadGraph:
     """One-way links, sorted by their ends and none twice, in which every junction reaches every other."""
 
     size: int
@@ -47,17 +47,17 @@ class Graph:
         return csr_array((self.minutes[pace], *indexes), shape=(self.size, self.size))
 
 
-def hub_labels(graph: Graph) -> Arrays:
+def hub_labels(graph: RoadGraph) -> Arrays:
     """The labels that give the time between any two junctions: `bounds` for each pace, `hubs` and `times`."""
     return stored(graph.digest, partial(_all_labels, graph))
 
 
-def trees(graph: Graph, stations: Ints, hospitals: Ints) -> Arrays:
+def trees(graph: RoadGraph, stations: Ints, hospitals: Ints) -> Arrays:
     """For these junctions, the times from each station and to each hospital, and the ways to each station."""
     return stored(digest_of_arrays(graph.digest, stations, hospitals), partial(_trees, graph, stations, hospitals))
 
 
-def _all_labels(graph: Graph) -> Arrays:
+def _all_labels(graph: RoadGraph) -> Arrays:
     builders = [_LabelBuilder(graph, minutes) for minutes in graph.minutes]
     with long_task("shortest paths") as progress, ThreadPoolExecutor(usable_cores()) as pool:
         futures = [pool.submit(one.build) for one in builders]
@@ -87,7 +87,7 @@ def _grown(array: np.ndarray, size: int) -> np.ndarray:
 class _LabelBuilder:
     """Works in short turns, so that it can show its progress and be stopped."""
 
-    def __init__(self, graph: Graph, minutes: Floats) -> None:
+    def __init__(self, graph: RoadGraph, minutes: Floats) -> None:
         self._graph, self._minutes, self.done, self.is_wanted = graph, minutes, 0.0, True
 
     def build(self) -> Labels:
@@ -127,7 +127,7 @@ class _LabelBuilder:
         return Hierarchy(counts, first, arcs, junctions, waiting, frontier, np.empty(graph.size, np.int64))
 
 
-def _tree(graph: Graph, pace: int, root: int) -> tuple[Floats, Ints]:
+def _tree(graph: RoadGraph, pace: int, root: int) -> tuple[Floats, Ints]:
     times, parents = np.full(graph.size, np.inf), np.empty(graph.size, np.int64)
     frontier = np.empty(graph.heads.size + 1, RANKED)
     grow_tree(graph.first_links, graph.heads, graph.minutes[pace], root, times, parents, frontier)
@@ -140,9 +140,11 @@ def _ways_home(left: Floats, onward: Ints) -> tuple[np.ndarray, Ints]:
     return steps[:count].copy(), places
 
 
-def _trees(graph: Graph, stations: Ints, hospitals: Ints) -> Arrays:
+def _trees(graph: RoadGraph, stations: Ints, hospitals: Ints) -> Arrays:
     order = np.lexsort((graph.tails, graph.heads))
-    backward = Graph(graph.size, graph.heads[order], graph.tails[order], np.ascontiguousarray(graph.minutes[:1, order]))
+    backward = RoadGraph(
+        graph.size, graph.heads[order], graph.tails[order], np.ascontiguousarray(graph.minutes[:1, order])
+    )
     from_stations = np.empty((len(graph.minutes), graph.size, stations.size))
     first_steps, to_hospitals = np.empty((stations.size, graph.size), np.int32), np.empty((graph.size, hospitals.size))
     ways = [np.empty(0, STEP)] * stations.size

@@ -21,7 +21,7 @@ def feature(shape: str, coordinates: Any, **properties: Any) -> Feature:
 
 
 @dataclass(frozen=True)
-class Grid:
+class AreaGrid:
     """Squares of a round number of kilometres, counted east and north from the origin."""
 
     km: float
@@ -63,7 +63,7 @@ class Sketch:
     def _points(self, places: Places) -> list[list[float]]:
         return (np.column_stack([places.east, places.north]) / self.km_in_unit).round(6).tolist()
 
-    def grid(self) -> Grid:
+    def grid(self) -> AreaGrid:
         """By default, about twenty squares each way across all but the outlying calls."""
         scenes = self.scenes
         north = KM_IN_A_DEGREE if scenes.is_round else 1.0
@@ -75,7 +75,7 @@ class Sketch:
         power = 10.0 ** math.floor(math.log10(km))
         km = self.area_km or next(size * power for size in _ROUND_SIZES if size * power >= km * 0.999)
         km = max(km, max(spans) / _MOST_ACROSS)
-        return Grid(km, km / east, km / north, self.km_in_unit)
+        return AreaGrid(km, km / east, km / north, self.km_in_unit)
 
     def sites(self, scenario: str) -> list[Feature]:
         """The stations and the hospitals that have a place."""

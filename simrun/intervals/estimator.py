@@ -29,7 +29,7 @@ from simrun.expressions.syntax import Node
 from simrun.intervals.estimate import Estimate
 from simrun.intervals.open_run import OpenRun
 from simrun.intervals.outcome import Outcome
-from simrun.intervals.stopping import Goal, run_open_ended
+from simrun.intervals.stopping import StoppingGoal, run_open_ended
 from simrun.measures.linear import Linear
 from simrun.modeling.model import Model
 from simrun.sampling.executor import Executor
@@ -180,9 +180,9 @@ class SamplingEstimator(Estimator):
         return self.is_sequential or self.seconds is not None
 
     @property
-    def goal(self) -> Goal:
+    def goal(self) -> StoppingGoal:
         seconds = self.seconds or self.max_seconds or DEFAULT_MAX_SECONDS
-        return Goal(self.relative_goal, self.half_width, seconds, self.max_steps)
+        return StoppingGoal(self.relative_goal, self.half_width, seconds, self.max_steps)
 
     @property
     def stops_on_differences(self) -> bool:

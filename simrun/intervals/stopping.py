@@ -25,7 +25,7 @@ USUAL_OVERSHOOT = 1.35
 """A sequential run over the run that a known variance would need, as the coverage suite measures it."""
 
 
-class Goal(NamedTuple):
+class StoppingGoal(NamedTuple):
     """A half-width, as a share of the estimate or a size, and the caps on reaching it. With neither, time ends it."""
 
     precision: float | None
@@ -56,7 +56,7 @@ class _Judged(NamedTuple):
     advice: str = ""
 
 
-def run_open_ended(run: OpenRun, goal: Goal, executor: Executor) -> Outcome:
+def run_open_ended(run: OpenRun, goal: StoppingGoal, executor: Executor) -> Outcome:
     """Run for so many seconds, or until each estimate meets the goal."""
     is_timed = not (goal.precision or goal.half_width)
     read = run.read if is_timed else lambda: _allowing_for_stopping(run.read())
@@ -74,7 +74,7 @@ def run_open_ended(run: OpenRun, goal: Goal, executor: Executor) -> Outcome:
 
 
 def run_to_differences(
-    runs: list[OpenRun], methods: list[Method | None], goal: Goal, executor: Executor
+    runs: list[OpenRun], methods: list[Method | None], goal: StoppingGoal, executor: Executor
 ) -> list[Outcome]:
     """Run the scenarios in step, until each difference from the first meets the goal. `methods` pair them."""
 
@@ -94,7 +94,7 @@ def run_to_differences(
     return _run_to_goal(runs, goal, executor, judge)
 
 
-def _if_zero(goal: Goal, gap: Estimate, confidence: float) -> str:
+def _if_zero(goal: StoppingGoal, gap: Estimate, confidence: float) -> str:
     lower, upper = gap.bounds(confidence)
     if goal.half_width or not ((lower <= 0) & (upper >= 0)).all():
         return ""
@@ -105,7 +105,7 @@ def _if_zero(goal: Goal, gap: Estimate, confidence: float) -> str:
 
 
 def _run_to_goal(
-    runs: list[OpenRun], goal: Goal, executor: Executor, judge: Callable[[list[Outcome]], list[_Judged]]
+    runs: list[OpenRun], goal: StoppingGoal, executor: Executor, judge: Callable[[list[Outcome]], list[_Judged]]
 ) -> list[Outcome]:
     def read() -> list[Outcome]:
         return [_allowing_for_stopping(run.read()) for run in runs]
@@ -132,7 +132,7 @@ def _allowing_for_stopping(outcome: Outcome) -> Outcome:
     return outcome
 
 
-def _of_estimates(run: OpenRun, goal: Goal, outcome: Outcome) -> list[_Judged]:
+def _of_estimates(run: OpenRun, goal: StoppingGoal, outcome: Outcome) -> list[_Judged]:
     triples = zip(run.job.plan.measures, outcome.estimates, run.shortfalls(outcome), strict=True)
     return [
         _Judged(_shortfall(goal, estimate, run.job.confidence, outcome.steps)._replace(of_scales=factor), estimate)
@@ -141,7 +141,7 @@ def _of_estimates(run: OpenRun, goal: Goal, outcome: Outcome) -> list[_Judged]:
     ]
 
 
-def _shortfall(goal: Goal, estimate: Estimate, confidence: float, steps: int) -> _Shortfall:
+def _shortfall(goal: StoppingGoal, estimate: Estimate, confidence: float, steps: int) -> _Shortfall:
     """A curve is judged against its peak."""
     if "not_finite" in estimate.warnings:
         return _Shortfall()  # No length will help.

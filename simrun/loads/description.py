@@ -203,7 +203,7 @@ class DrawnInput:
 
 
 @dataclass(frozen=True)
-class Branch:
+class CustomerBranch:
     """A way that customers may take, or a kind of customer."""
 
     name: str
@@ -266,7 +266,7 @@ class OfferedWork:
     # What else takes time
 
     inputs: tuple[DrawnInput, ...] = ()
-    branches: tuple[Branch, ...] = ()
+    branches: tuple[CustomerBranch, ...] = ()
     slow_effects: tuple[SlowEffect, ...] = ()
     arrival_columns: frozenset[str] = frozenset()
     """The columns that only count the customers of the whole system."""

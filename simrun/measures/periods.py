@@ -12,7 +12,7 @@ from simrun.measures.terms import Sum
 
 
 @dataclass(frozen=True, kw_only=True)
-class ByPeriod(Sum):
+class PeriodSums(Sum):
     """A sum for each period, and then a weight for each. A span of time is split among the periods it covers."""
 
     clock: str

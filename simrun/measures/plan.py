@@ -12,7 +12,7 @@ from simrun.expressions.syntax import Name, Node, Number, call, names_in
 from simrun.measures.aggregates import Aggregate, aggregates_in, clock_of, has_gradient, rewritten
 from simrun.measures.columns import CUSTOMER, DURATION, OBSERVATION, TIME, Chunk, Column, ConditionalDistribution
 from simrun.measures.linear import Linear, combine
-from simrun.measures.periods import ByPeriod
+from simrun.measures.periods import PeriodSums
 from simrun.measures.pilot import PilotValues
 from simrun.measures.quantiles import Quantile, choose_knots
 from simrun.measures.readers import Ratio, Reader, Variance
@@ -180,7 +180,7 @@ class Planner:
             # A visit that begins after the horizon counts in no period's total.
             in_time = call("<", Name(clock), Number(part.span))
             given = call("and", given, in_time) if given else in_time
-        tally = ByPeriod(
+        tally = PeriodSums(
             part.table, part.argument, given, part.view, clock=clock, every=every, count=count, cycle=cycle
         )
         sums = self._terms.place(tally) + places

@@ -22,7 +22,7 @@ import yaml
 from simrun.core.config import builtin
 from simrun.core.errors import InputError, RunError
 from simrun.core.user_files import replace_file
-from simrun.experiment.result import Effect, Result, Row
+from simrun.experiment.result import Effect, Row, SpecResult
 from simrun.output.workbook import WORKBOOK, write_workbook
 
 _ROW_KEYS = [field.name for field in fields(Row)]
@@ -42,7 +42,7 @@ _OWN_FILES = (
 )
 
 
-def json_text(result: Result) -> str:
+def json_text(result: SpecResult) -> str:
     """The text of result.json."""
     return json.dumps(result.as_json(), indent=1, allow_nan=False, ensure_ascii=False) + "\n"
 
@@ -96,7 +96,7 @@ class Written(NamedTuple):
     warning: str = ""
 
 
-def write_result(result: Result, out: Path, excel: bool = False) -> Written:
+def write_result(result: SpecResult, out: Path, excel: bool = False) -> Written:
     """Write OUT/NAME. If another program holds on to what is there, the result goes beside it."""
     folder, staging = folder_of(out, result.name), out / f".{result.name}.{uuid.uuid4().hex[:8]}.tmp"
     replaces = folder.is_dir() and not folder.is_symlink() and _is_replaceable(folder, result)
@@ -125,7 +125,7 @@ def write_result(result: Result, out: Path, excel: bool = False) -> Written:
     return Written(folder, aside)
 
 
-def _is_replaceable(folder: Path, result: Result) -> bool:
+def _is_replaceable(folder: Path, result: SpecResult) -> bool:
     """Whether the folder holds no result, or what the same command gave for the same spec and data."""
     try:
         earlier = json.loads((folder / "result.json").read_bytes())
@@ -159,7 +159,7 @@ def _stamped(folder: Path, moment: float) -> Path:
     return next(path for path in map(folder.with_name, names) if not os.path.lexists(path))
 
 
-def tables_of(result: Result) -> dict[str, tuple[list[str], Iterable[dict[str, Any]]]]:
+def tables_of(result: SpecResult) -> dict[str, tuple[list[str], Iterable[dict[str, Any]]]]:
     """The columns and the rows of each table that has a CSV file."""
     trials = chain.from_iterable(trials.lines() for trials in result.trials)
     tables: dict[str, Any] = {
@@ -172,7 +172,7 @@ def tables_of(result: Result) -> dict[str, tuple[list[str], Iterable[dict[str, A
     return {name: table for name, table in tables.items() if table}
 
 
-def write_files(result: Result, folder: Path, excel: bool = False) -> None:
+def write_files(result: SpecResult, folder: Path, excel: bool = False) -> None:
     """Write a result's files in a folder that exists.
 
     Excel reads a CSV file as UTF-8 only after a mark that would trip other readers. So it gets a workbook.

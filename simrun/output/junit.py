@@ -4,7 +4,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from simrun.core.errors import InputError, RunError
-from simrun.experiment.result import Result
+from simrun.experiment.result import SpecResult
 from simrun.output.console import visible
 from simrun.output.wording import check_line, row_label
 
@@ -21,7 +21,7 @@ def check_junit_path(path: Path) -> None:
         raise InputError(f"--junit {path}: cannot write there: {error.strerror}") from None
 
 
-def write_junit(path: Path, results: list[Result], failures: dict[str, str]) -> None:
+def write_junit(path: Path, results: list[SpecResult], failures: dict[str, str]) -> None:
     """Write the checks as JUnit XML.
 
     `failures` holds the message of each spec that could not be run.

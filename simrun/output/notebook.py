@@ -1,6 +1,6 @@
 """A result in brief: as a few lines of text, and as HTML for a notebook."""
 
-from simrun.experiment.result import Result, Row
+from simrun.experiment.result import Row, SpecResult
 from simrun.intervals.warnings import kind_of
 from simrun.output import decisions
 from simrun.output.console import visible
@@ -33,7 +33,7 @@ def _numbers_first(rows: list[Row]) -> list[Row]:
     return sorted((row for own in by_measure for row in own), key=lambda row: row.at is not None)
 
 
-def summary(result: Result) -> str:
+def summary(result: SpecResult) -> str:
     """Its name and its first estimates."""
     keys, rows = _varying(result.estimates), _numbers_first(result.estimates)
     lines = [f"<Result {result.name!r}: {result.status}, {len(rows):,} estimate{'s' * (len(rows) != 1)}"]
@@ -46,7 +46,7 @@ def summary(result: Result) -> str:
     return "\n".join(visible(line)[:_LONGEST_LINE] for line in lines) + ">"
 
 
-def as_html(result: Result) -> str:
+def as_html(result: SpecResult) -> str:
     """Its tables, findings and warnings."""
     page, rows = Page(result.name, heading="strong"), _numbers_first(result.estimates)
     notes = ["The run was interrupted, so these results are partial."] * (result.status != "complete")
@@ -72,7 +72,7 @@ def as_html(result: Result) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{page.body()}</div>'
 
 
-def _add_estimates(page: Page, rows: list[Row], result: Result) -> None:
+def _add_estimates(page: Page, rows: list[Row], result: SpecResult) -> None:
     keys, level = _varying(rows), f"{100 * rows[0].confidence:g}% interval"
     gaps = {(row.scenario, row.estimator, row.measure, row.at): row for row in result.differences}
     lines = [["measure", *keys, "estimate", level, f"minus {result.estimates[0].scenario}", level]]

@@ -17,10 +17,10 @@ from simrun.experiment.result import (
     Effect,
     Gain,
     Optimum,
-    Result,
     Row,
     RunNote,
     Selection,
+    SpecResult,
     Trials,
     Uncertainty,
 )
@@ -31,7 +31,7 @@ _LISTS |= {"input_uncertainty": Uncertainty, "sensitivity": Effect}
 _SINGLES = {"selection": Selection, "optimum": Optimum}
 
 
-def read_result(folder: Path) -> Result:
+def read_result(folder: Path) -> SpecResult:
     """The result, with its trials, its trace and its maps where their files are there."""
     folder = folder.parent if folder.name == "result.json" else folder
     try:
@@ -40,7 +40,7 @@ def read_result(folder: Path) -> Result:
             raise InputError(f"{folder}: this result has format {data['format']}, which needs a newer simrun")
         parts = {key: [_built(own, one) for one in data[key]] for key, own in _LISTS.items() if key in data}
         parts |= {key: _built(own, data[key]) for key, own in _SINGLES.items() if data.get(key)}
-        result = Result(data["name"], data["spec"], data["provenance"], data["status"], **parts)  # type: ignore[arg-type]
+        result = SpecResult(data["name"], data["spec"], data["provenance"], data["status"], **parts)  # type: ignore[arg-type]
         result.trials = _trials(_lines(folder / "trials.csv"), result.estimates)
         result.trace = [{key: _value(cell) for key, cell in line.items()} for line in _lines(folder / "trace.csv")]
         for name in ("areas.geojson", "map.geojson"):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from simrun.experiment.result import Check, Gain, Result, Row, Selection, Uncertainty
+from simrun.experiment.result import Check, Gain, Row, Selection, SpecResult, Uncertainty
 from simrun.intervals.warnings import is_trusted
 from simrun.output.rounding import rounded
 from simrun.spec.schema import BASE_SCENARIO
@@ -151,7 +151,7 @@ def check_line(check: Check) -> str:
     return f"{check.outcome}: {row_label(check)} ({check.scenario}, {check.estimator}): {found}"
 
 
-def check_lines(result: Result) -> list[str]:
+def check_lines(result: SpecResult) -> list[str]:
     """How many expectations passed, and each that did not."""
     failures = [f"  {check_line(check)}" for check in result.checks if not check.passed]
     return [f"expect: {len(result.checks) - len(failures)} of {len(result.checks)} passed", *failures]

@@ -16,7 +16,7 @@ from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.profiles import profiles
 from simrun.experiment.decisions.solvers.strategy import Chosen, check_budget, choose
 from simrun.experiment.provenance import provenance
-from simrun.experiment.result import Optimum, Result
+from simrun.experiment.result import Optimum, SpecResult
 from simrun.experiment.runner import Interrupted, workers_for
 from simrun.experiment.workers import Workers
 from simrun.spec.decisions import Point
@@ -35,7 +35,7 @@ def optimize(
     progress: Progress | None = None,
     checkpoints: Path | None = None,
     cluster: str | None = None,
-) -> Result:
+) -> SpecResult:
     """Search as a spec's `optimize` section asks. Work found in the folder `checkpoints` is not done again."""
     optimization = _Optimization(spec, workers_for(spec, workers, progress, cluster), checkpoints)
     try:
@@ -57,7 +57,7 @@ class _Optimization:
         self._passed_over: list[Point] = []
         self._profiles: list[dict[str, Any]] = []
 
-    def run(self) -> Result:
+    def run(self) -> SpecResult:
         """Search, confirm the answer, and look around it."""
         evaluator = self._evaluator
         check_budget(evaluator)
@@ -74,14 +74,14 @@ class _Optimization:
             self._profiles = profiles(evaluator, attempt.candidate, self._spec.settings.confidence)
         return self._with_answer(attempt.measured, attempt.candidate, self._constraints(attempt))
 
-    def interrupted(self, so_far: Result | None) -> Result:
+    def interrupted(self, so_far: SpecResult | None) -> SpecResult:
         """The best point so far, with what the confirmation had measured if it had begun."""
         result = so_far or self._empty_result()
         result.status = "interrupted"
         return self._with_answer(result, self._evaluator.best, constraints=None)
 
-    def _empty_result(self) -> Result:
-        return Result(self._spec.settings.name, {}, provenance(self._spec.file_hashes))
+    def _empty_result(self) -> SpecResult:
+        return SpecResult(self._spec.settings.name, {}, provenance(self._spec.file_hashes))
 
     def _confirm(self) -> PointAttempt | None:
         """The attempt at the first point that is confirmed; or else at the first that could be run."""
@@ -106,7 +106,7 @@ class _Optimization:
             )
         return constraints
 
-    def _with_answer(self, result: Result, point: Point, constraints: list[dict[str, Any]] | None) -> Result:
+    def _with_answer(self, result: SpecResult, point: Point, constraints: list[dict[str, Any]] | None) -> SpecResult:
         """Fill in the optimum and its spec. With no `constraints`, the point was not measured."""
         result.spec = self._spec.settings.as_spec() | {"measures": measures_with_goals(self._spec)}
         result.optimum = self._optimum(point, constraints)

@@ -11,7 +11,7 @@ from simrun.experiment.decisions.confirmation import Attempt, Confirmation, Limi
 from simrun.experiment.decisions.points import PointEvaluator
 from simrun.experiment.decisions.replies import cause_of
 from simrun.experiment.decisions.samples import Subject
-from simrun.experiment.result import Result, Row
+from simrun.experiment.result import Row, SpecResult
 from simrun.experiment.runner import run_on
 from simrun.experiment.workers import Workers
 from simrun.intervals.estimator import Estimator
@@ -29,7 +29,7 @@ _SEED_STRIDE = 2**100
 _OPEN_ENDS = ("seconds", "precision", "half_width", "precision_of", "max_steps", "max_seconds")
 """An estimator's keys that cannot go with a fixed length."""
 
-PointAttempt = Attempt[Point, Result]
+PointAttempt = Attempt[Point, SpecResult]
 
 
 def measures_with_goals(spec: Spec) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def measures_with_goals(spec: Spec) -> dict[str, Any]:
     return texts | {goal.measure: goal.expression for goal in goals if goal.measure not in texts}
 
 
-class PointConfirmation(Confirmation[Point, Result]):
+class PointConfirmation(Confirmation[Point, SpecResult]):
     """Confirms points of a search. The first run has the streams of `simrun run`, so that best.yaml repeats it."""
 
     def __init__(self, spec: Spec, evaluator: PointEvaluator, workers: Workers, folder: Path | None) -> None:
@@ -79,7 +79,7 @@ class PointConfirmation(Confirmation[Point, Result]):
             raise error
         self._evaluator.faults[candidate] = cause_of(error)
 
-    def _measure(self, point: Point, estimator: Estimator) -> Result:
+    def _measure(self, point: Point, estimator: Estimator) -> SpecResult:
         """Run the answer beside the start, or alone if the start cannot be run."""
         best = self._scenario(BEST, self._evaluator.changes(point))
         if self._can_run_start:
@@ -98,7 +98,7 @@ class PointConfirmation(Confirmation[Point, Result]):
         model = self._subject.version(changes)
         return Scenario(name, model, self._subject.measures(model))
 
-    def _run(self, scenarios: list[Scenario], estimator: Estimator) -> Result:
+    def _run(self, scenarios: list[Scenario], estimator: Estimator) -> SpecResult:
         number = self.next_run_number()
         seed = (self._spec.settings.seed + number * _SEED_STRIDE) % _SEEDS
         settings = self._spec.settings.model_copy(update={"seed": seed, "measures": self._subject.texts})

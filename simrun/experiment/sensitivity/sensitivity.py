@@ -13,7 +13,7 @@ from simrun.core.progress import Progress
 from simrun.estimators.auto import Auto
 from simrun.experiment.decisions.samples import Subject
 from simrun.experiment.provenance import provenance
-from simrun.experiment.result import Effect, Result, Row, finite
+from simrun.experiment.result import Effect, Row, SpecResult, finite
 from simrun.experiment.runner import Interrupted, workers_for
 from simrun.experiment.sensitivity.changes import Change, Variation, relative_step, scaled, steady_load
 from simrun.experiment.sensitivity.effects import MeasureEffects
@@ -60,7 +60,7 @@ def sensitivity(
     workers: int | None = None,
     progress: Progress | None = None,
     cluster: str | None = None,
-) -> Result:
+) -> SpecResult:
     """Estimate the effect of each input on each measure, in the spec's first scenario."""
     study = _Study(spec, options, workers_for(spec, workers, progress, cluster))
     try:
@@ -147,11 +147,13 @@ class _Study:
     def _shortfall(self, done: Round) -> float:
         return max(map(self._goal.shortfall, self._by_measure(done).values()), default=0.0)
 
-    def result(self, status: str) -> Result:
+    def result(self, status: str) -> SpecResult:
         """The result of the last whole round."""
         settings = self._spec.settings
         stored_spec = settings.as_spec() | {"measures": self._subject.texts}
-        result = Result(settings.name, stored_spec, provenance(self._spec.file_hashes) | {"notes": self._notes}, status)
+        result = SpecResult(
+            settings.name, stored_spec, provenance(self._spec.file_hashes) | {"notes": self._notes}, status
+        )
         result.sensitivity = []
         if self._last_round is None:
             return result

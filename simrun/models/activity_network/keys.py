@@ -8,7 +8,7 @@ from simrun.core.config import Unlabelled
 from simrun.modeling.model import Model
 from simrun.models.activity_network.graph import Activity, Graph, PlannedPath
 from simrun.models.activity_network.look_ahead import Cut
-from simrun.models.activity_network.spread import Shape, Spread
+from simrun.models.activity_network.spread import DurationSpread, Shape
 
 
 class ActivityNetworkKeys(Model):
@@ -17,7 +17,9 @@ class ActivityNetworkKeys(Model):
     activities: Unlabelled[list[Activity]] = Field(
         min_length=1, description="Each has name, duration, and from with to, or after."
     )
-    spread: Spread | None = Field(None, description="Makes each fixed duration uncertain: {low: 80%, high: 150%}.")
+    spread: DurationSpread | None = Field(
+        None, description="Makes each fixed duration uncertain: {low: 80%, high: 150%}."
+    )
     distribution: Shape | None = Field(None, description="Of three estimates, and of a spread: pert or triangular.")
 
     @cached_property

@@ -52,7 +52,7 @@ def lag_keys(text: str, read_time: Callable[[str], float]) -> dict[str, float]:
     return {"lag": sign * read_time(size)}
 
 
-class Written(NamedTuple):
+class WrittenLink(NamedTuple):
     """A link as planners write it, like 2FS+3d: the name, the type if it is given, and the lag with its sign."""
 
     name: str
@@ -60,13 +60,13 @@ class Written(NamedTuple):
     lag: str
 
 
-def split_link(text: str, names: Container[str]) -> Written | None:
+def split_link(text: str, names: Container[str]) -> WrittenLink | None:
     """The longest of the names that the text starts with, and what follows it; None if that is no link."""
     for cut in range(len(text), max(len(text) - _LONGEST_ENDING, 0), -1):
         name, ending = text[:cut], _ENDING.fullmatch(text[cut:])
         # With no type before it, a lag needs its sign, or 12 would be task 1 with a lag of 2.
         if name in names and ending and (ending[1] or ending[2] or not ending[3]):
-            return Written(name, ending[1] and read_link_type(ending[1]), (ending[2] or "") + (ending[3] or ""))
+            return WrittenLink(name, ending[1] and read_link_type(ending[1]), (ending[2] or "") + (ending[3] or ""))
     return None
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from simrun.core import units
 from simrun.core.errors import InputError, Problems, unknown
 from simrun.inputs.data_files import tell
-from simrun.models.activity_network.links import Written, lag_keys, read_link_type, split_link
+from simrun.models.activity_network.links import WrittenLink, lag_keys, read_link_type, split_link
 from simrun.models.activity_network.outline import Task, levels_of, links_of_leaves, nest, without_tasks
 from simrun.models.activity_network.plan_columns import (
     HARMLESS,
@@ -242,7 +242,7 @@ class PlanTable:
             )
         return parts if len(parts) == count else parts[:1] * count
 
-    def _split(self, cell: str, known: dict[str, int], row: int) -> Iterator[Written]:
+    def _split(self, cell: str, known: dict[str, int], row: int) -> Iterator[WrittenLink]:
         """Links are parted by commas or semicolons; or by spaces, or a point that was a comma, if that makes names."""
         # A comma between the digits of a lag that has a unit is a decimal mark.
         parts = re.split(r"[;|\n]|,(?!\d+ ?(?:e?d|e?w|e?h|e?m|%))|(?<![\d]),", cell)
@@ -256,7 +256,7 @@ class PlanTable:
                         f"At {self._table.place(row)}, the predecessors {part} may have been saved as a number, which "
                         f"drops the last 0 of {several[1]}0. Part them with a semicolon."
                     )
-                yield from (Written(name, None, "") for name in several)
+                yield from (WrittenLink(name, None, "") for name in several)
             elif found := split_link(part, known):
                 if is_lag:
                     self._table.warnings["plus"] = (

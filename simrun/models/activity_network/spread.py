@@ -12,7 +12,7 @@ from simrun.models.activity_network.graph import Activity
 Shape = Annotated[Literal["pert", "triangular"], AnyCase]
 
 
-class Spread(Config):
+class DurationSpread(Config):
     """The least and the most that an activity may take, as shares of its planned duration, which is the likeliest."""
 
     low: Annotated[Unitless, Field(ge=0, le=1)] = 1.0

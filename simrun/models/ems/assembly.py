@@ -16,12 +16,12 @@ from simrun.models.ems import state_kernel as state
 from simrun.models.ems.city import City
 from simrun.models.ems.keys import EmsKeys
 from simrun.models.ems.move_up import Dmexclp, PriorityList, coverage
-from simrun.models.ems.state_kernel import DURATIONS, TRIPS, Plan, Service
+from simrun.models.ems.state_kernel import DURATIONS, TRIPS, Service, ServicePlan
 
 _FIRST_ROOM = 256
 
 
-def assemble(model: EmsKeys) -> tuple[Inputs, Plan, Service]:
+def assemble(model: EmsKeys) -> tuple[Inputs, ServicePlan, Service]:
     """The model's random inputs, its rules, and its state before the first call."""
     city, inputs, names = model.city, Inputs(model.horizon, model.measure_from or 0.0), model.class_names
     several = len(names) > 1
@@ -41,7 +41,7 @@ def assemble(model: EmsKeys) -> tuple[Inputs, Plan, Service]:
     )
     listed = list(map(model.station_number, rule.stations)) if isinstance(rule, PriorityList) else []
     logged = (log.rows, log.classes, log.durations, log.transported) if log else None
-    plan = Plan._make(
+    plan = ServicePlan._make(
         (
             _rules(model, inputs, draws_classes=any(one["call_class"] < 0 for one in sources)),
             _classes(model),

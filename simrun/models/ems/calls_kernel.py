@@ -4,7 +4,7 @@ import numpy as np
 
 from simrun.jit.kernels import as_int, inlined, outlined
 from simrun.modeling.buffers_kernel import Buffers, draw
-from simrun.models.ems.state_kernel import DELAY, HANDOVER, SCENE, TURNOUT, Plan
+from simrun.models.ems.state_kernel import DELAY, HANDOVER, SCENE, TURNOUT, ServicePlan
 
 
 @outlined
@@ -18,14 +18,14 @@ def _value(buffers: Buffers, duration: np.record) -> float:
 
 
 @inlined
-def _duration(plan: Plan, buffers: Buffers, call: np.record, which: int) -> float:
+def _duration(plan: ServicePlan, buffers: Buffers, call: np.record, which: int) -> float:
     value = _value(buffers, plan.durations[call.call_class, which])
     logged = plan.logged_durations[call.number, which] if plan.logged_scenes.size else np.nan
     return value if np.isnan(logged) else logged
 
 
 @inlined
-def _scene(plan: Plan, uniform: float) -> int:
+def _scene(plan: ServicePlan, uniform: float) -> int:
     scene = plan.guide[int(uniform * plan.guide.size)]
     while plan.weights_so_far[scene] <= uniform:
         scene += 1
@@ -33,7 +33,7 @@ def _scene(plan: Plan, uniform: float) -> int:
 
 
 @inlined
-def describe_call(plan: Plan, buffers: Buffers, call: np.record, first_scene: int) -> None:
+def describe_call(plan: ServicePlan, buffers: Buffers, call: np.record, first_scene: int) -> None:
     """Give a call its class, place and durations: those of the log where it has them. A class of −1 is drawn."""
     rules, is_logged = plan.rules[0], plan.logged_scenes.size > 0
     if call.call_class < 0:

@@ -4,13 +4,13 @@ import numpy as np
 
 from simrun.geography.travel_kernel import NORMAL, Atlas, find_turning, minutes_between, minutes_from, move_to
 from simrun.jit.kernels import either, inlined, outlined
-from simrun.models.ems.state_kernel import DMEXCLP, FREE, HOME, RESPONDING, Plan, Service
+from simrun.models.ems.state_kernel import DMEXCLP, FREE, HOME, RESPONDING, Service, ServicePlan
 
 _TIE = 1e-12
 
 
 @inlined
-def stretch_at(plan: Plan, time: float) -> float:
+def stretch_at(plan: ServicePlan, time: float) -> float:
     """The clock's time for each minute of a trip that starts now, but for the noise."""
     rules, factors = plan.rules[0], plan.slowdown
     return rules.minute * (factors[int(time / rules.slowdown_period + 1e-9) % factors.size] if factors.size else 1.0)
@@ -33,7 +33,7 @@ def _turning(atlas: Atlas, crew: np.record, now: float, spot: np.record) -> tupl
 
 
 @inlined
-def soonest(service: Service, plan: Plan, atlas: Atlas, call: np.record, now: float) -> int:
+def soonest(service: Service, plan: ServicePlan, atlas: Atlas, call: np.record, now: float) -> int:
     """The ambulance that should reach the call soonest, or −1. Of equals it is the first that is at a station."""
     fleet, spot, own = service.fleet, service.spot[0], plan.classes[call.call_class]
     chosen, least, stretch, moving = -1, np.inf, stretch_at(plan, now + own.mean_turnout), 0
@@ -69,7 +69,9 @@ def _set_out(
 
 
 @inlined
-def drive_to_scene(service: Service, plan: Plan, atlas: Atlas, crew: np.record, call: np.record, now: float) -> None:
+def drive_to_scene(
+    service: Service, plan: ServicePlan, atlas: Atlas, crew: np.record, call: np.record, now: float
+) -> None:
     """Start the crew's trip, and give the call its wait and its travel."""
     pace = plan.classes[call.call_class].pace
     if _is_at_station(crew, now):
@@ -85,7 +87,7 @@ def drive_to_scene(service: Service, plan: Plan, atlas: Atlas, crew: np.record, 
 
 
 @outlined
-def _best_cover(service: Service, plan: Plan) -> int:
+def _best_cover(service: Service, plan: ServicePlan) -> int:
     """The station with the greatest Σ weight × busy^k, where k other free ambulances cover a group of places."""
     stations, gains = service.stations, service.group_gains
     for station in range(stations.size):
@@ -107,7 +109,7 @@ def _best_cover(service: Service, plan: Plan) -> int:
 
 
 @outlined
-def _moved_up(service: Service, plan: Plan, freed: np.record) -> int:
+def _moved_up(service: Service, plan: ServicePlan, freed: np.record) -> int:
     stations = service.stations
     for k in range(stations.size):
         stations[k].free = 0
@@ -124,7 +126,9 @@ def _moved_up(service: Service, plan: Plan, freed: np.record) -> int:
 
 
 @inlined
-def drive_to_station(service: Service, plan: Plan, atlas: Atlas, crew: np.record, noise: float, now: float) -> None:
+def drive_to_station(
+    service: Service, plan: ServicePlan, atlas: Atlas, crew: np.record, noise: float, now: float
+) -> None:
     """Free a crew at the goal of its last trip."""
     station = crew.home if plan.rules[0].move_up == HOME else _moved_up(service, plan, crew)
     minutes = minutes_between(atlas, crew.goal, station, NORMAL)

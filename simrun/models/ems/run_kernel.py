@@ -22,8 +22,8 @@ from simrun.models.ems.state_kernel import (
     ON_DUTY,
     RESPONDING,
     WORKING,
-    Plan,
     Service,
+    ServicePlan,
 )
 
 
@@ -51,13 +51,13 @@ def _schedule(service: Service, crew: int, time: float) -> None:
 
 
 @inlined
-def _enqueue(service: Service, plan: Plan, number: int) -> None:
+def _enqueue(service: Service, plan: ServicePlan, number: int) -> None:
     state, call = service.state[0], service.calls[number]
     state.queued = rank(service.queue, state.queued, plan.classes[call.call_class].priority, call.turn, number)
 
 
 @outlined
-def _serve_queue(service: Service, plan: Plan, atlas: Atlas, buffers: Buffers) -> None:
+def _serve_queue(service: Service, plan: ServicePlan, atlas: Atlas, buffers: Buffers) -> None:
     """Send ambulances to the first calls, for as long as there are any to send."""
     state, now = service.state[0], buffers.run[0].now
     while state.queued and (buffers.levels[BUSY] < buffers.levels[ON_DUTY] or plan.rules[0].redispatch):
@@ -78,7 +78,7 @@ def _serve_queue(service: Service, plan: Plan, atlas: Atlas, buffers: Buffers) -
 
 
 @outlined
-def _change_shifts(service: Service, plan: Plan, buffers: Buffers) -> None:
+def _change_shifts(service: Service, plan: ServicePlan, buffers: Buffers) -> None:
     """New crews start at their station. When the count drops, free crews leave, and the others once they are free."""
     state, run = service.state[0], buffers.run[0]
     state.next_shift = np.inf
@@ -135,7 +135,7 @@ def _are_all_home(service: Service, buffers: Buffers) -> bool:
 
 
 @inlined
-def _arrive(service: Service, plan: Plan, atlas: Atlas, buffers: Buffers) -> None:
+def _arrive(service: Service, plan: ServicePlan, atlas: Atlas, buffers: Buffers) -> None:
     state, run = service.state[0], buffers.run[0]
     if plan.rules[0].steady and state.calls:
         end_observation(buffers, _are_all_home(service, buffers))
@@ -173,7 +173,7 @@ def _record(buffers: Buffers, call: np.record, station: int) -> None:
 
 
 @inlined
-def _reach_scene(service: Service, plan: Plan, atlas: Atlas, buffers: Buffers, crew: np.record) -> float:
+def _reach_scene(service: Service, plan: ServicePlan, atlas: Atlas, buffers: Buffers, crew: np.record) -> float:
     """Returns when the crew will be free."""
     call = service.calls[crew.call]
     if buffers.records.size and call.arrival_time >= buffers.run[0].measure_from:
@@ -186,7 +186,7 @@ def _reach_scene(service: Service, plan: Plan, atlas: Atlas, buffers: Buffers, c
 
 
 @inlined
-def _finish_call(service: Service, plan: Plan, atlas: Atlas, buffers: Buffers, crew: np.record) -> None:
+def _finish_call(service: Service, plan: ServicePlan, atlas: Atlas, buffers: Buffers, crew: np.record) -> None:
     state, call = service.state[0], service.calls[crew.call]
     call.next_unused, state.unused = state.unused, crew.call
     buffers.levels[IN_SYSTEM] -= 1
@@ -199,7 +199,7 @@ def _finish_call(service: Service, plan: Plan, atlas: Atlas, buffers: Buffers, c
 
 
 @outlined
-def _end(service: Service, plan: Plan, buffers: Buffers) -> None:
+def _end(service: Service, plan: ServicePlan, buffers: Buffers) -> None:
     run = buffers.run[0]
     if service.state[0].queued and not plan.rules[0].stops:
         run.fault, run.paused = DESERTED, 1
@@ -210,7 +210,7 @@ def _end(service: Service, plan: Plan, buffers: Buffers) -> None:
 
 
 @event_kernel
-def run_service(changing: Service, fixed: Plan, ways: Atlas, tables: Buffers) -> None:
+def run_service(changing: Service, fixed: ServicePlan, ways: Atlas, tables: Buffers) -> None:
     """Carry out events until something needs Python."""
     service, plan, atlas, buffers = (
         by_reference(changing),

@@ -70,7 +70,7 @@ class Service(NamedTuple):
     """Room to list the ambulances that could turn off their way."""
 
 
-class Plan(NamedTuple):
+class ServicePlan(NamedTuple):
     """What does not change."""
 
     rules: np.ndarray

@@ -131,7 +131,7 @@ _OFF_THE_LATTICE = 1e-6
 _USUAL_SPEEDS = 60  # Each speed from 1 to 6 divides it.
 
 
-class Process(NamedTuple):
+class GsmpArrays(NamedTuple):
     """A GSMP as arrays."""
 
     control: np.ndarray
@@ -148,19 +148,19 @@ class Process(NamedTuple):
 
 
 @inlined
-def _fail(process: Process, buffers: Buffers, fault: int, event: int) -> None:
+def _fail(process: GsmpArrays, buffers: Buffers, fault: int, event: int) -> None:
     if not buffers.run[0].fault:
         buffers.run[0].fault, buffers.run[0].paused, process.control[0].culprit = fault, 1, event
 
 
 @inlined
-def _execute(process: Process, buffers: Buffers, start: np.uint32, stop: np.uint32) -> None:
+def _execute(process: GsmpArrays, buffers: Buffers, start: np.uint32, stop: np.uint32) -> None:
     if not execute(process.code, start, stop, buffers.levels):
         _fail(process, buffers, UNKNOWN_OPERATOR, 0)
 
 
 @inlined
-def _set_clock(process: Process, buffers: Buffers, index: np.uint32) -> None:
+def _set_clock(process: GsmpArrays, buffers: Buffers, index: np.uint32) -> None:
     event, control, registers = process.events[index], process.control[0], buffers.levels
     _execute(process, buffers, event.setting, event.choosing)
     case = event.cases
@@ -178,7 +178,7 @@ def _set_clock(process: Process, buffers: Buffers, index: np.uint32) -> None:
 
 
 @inlined
-def _stop_clock(process: Process, event: np.record) -> None:
+def _stop_clock(process: GsmpArrays, event: np.record) -> None:
     if event.running and not event.memoryless:
         process.control[0].lasting -= 1
     event.running = 0
@@ -198,7 +198,7 @@ def _due_after(control: np.record, event: np.record, wait: float, divisions: flo
 
 
 @inlined
-def _recheck(process: Process, buffers: Buffers, index: np.uint32) -> None:
+def _recheck(process: GsmpArrays, buffers: Buffers, index: np.uint32) -> None:
     """A newly enabled event gets a new clock, a disabled one loses its own, and the others run on at their speeds."""
     event, control, divisions = process.events[index], process.control[0], buffers.run[0].divisions
     _execute(process, buffers, event.survey, event.setting)
@@ -230,7 +230,7 @@ def _recheck(process: Process, buffers: Buffers, index: np.uint32) -> None:
 
 
 @inlined
-def _fire(process: Process, buffers: Buffers, index: int) -> np.uint64:
+def _fire(process: GsmpArrays, buffers: Buffers, index: int) -> np.uint64:
     """Returns the branch that it took."""
     event, registers = process.events[np.uint64(index)], buffers.levels
     process.control[0].origin, process.control[0].offset = event.origin, event.offset
@@ -254,7 +254,7 @@ def _fire(process: Process, buffers: Buffers, index: int) -> np.uint64:
 
 
 @outlined
-def _mean_stay(process: Process) -> float:
+def _mean_stay(process: GsmpArrays) -> float:
     rate = 0.0
     for event in process.events:
         rate += event.rate * event.pace if event.running else 0.0
@@ -262,7 +262,7 @@ def _mean_stay(process: Process) -> float:
 
 
 @outlined
-def _note_slopes(process: Process, buffers: Buffers, index: int, time: float) -> None:
+def _note_slopes(process: GsmpArrays, buffers: Buffers, index: int, time: float) -> None:
     """The time's derivative becomes that of the clock that runs out; the stay's is the change in it."""
     control, slope = process.control[0], 0.0
     if time <= buffers.run[0].horizon:
@@ -272,7 +272,7 @@ def _note_slopes(process: Process, buffers: Buffers, index: int, time: float) ->
 
 
 @outlined
-def _begin(process: Process, buffers: Buffers) -> None:
+def _begin(process: GsmpArrays, buffers: Buffers) -> None:
     control = process.control[0]
     control.slope = control.race = control.origin = control.offset = 0.0
     control.lasting = 0
@@ -285,7 +285,7 @@ def _begin(process: Process, buffers: Buffers) -> None:
 
 
 @outlined
-def _finish(process: Process, buffers: Buffers, stop: int) -> None:
+def _finish(process: GsmpArrays, buffers: Buffers, stop: int) -> None:
     """A replication's record holds −2 − the set that it hit, and then the final values."""
     row = new_record(buffers)
     buffers.records[1, row] = -2 - stop
@@ -296,7 +296,7 @@ def _finish(process: Process, buffers: Buffers, stop: int) -> None:
 
 
 @event_kernel
-def run_process(arrays: Process, tables: Buffers, terminating: bool) -> None:
+def run_process(arrays: GsmpArrays, tables: Buffers, terminating: bool) -> None:
     """Carry out transitions until a buffer runs out or the chunk is full."""
     process, buffers = by_reference(arrays), by_reference(tables)
     control, run, registers = process.control[0], buffers.run[0], buffers.levels

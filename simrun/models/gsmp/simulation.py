@@ -55,7 +55,7 @@ class Simulated(Stepper):
             inputs, streams, wanted, model.terminating, np.array(program.registers, float), watched, fields
         )
 
-    def _compile(self, program: Program, inputs: Inputs, modes: dict[str, int]) -> clocks.Process:
+    def _compile(self, program: Program, inputs: Inputs, modes: dict[str, int]) -> clocks.GsmpArrays:
         model, events = self._model, []
         cases: list[dict[str, int]] = []
         branches: list[dict[str, int]] = []
@@ -80,7 +80,7 @@ class Simulated(Stepper):
         stops = [program.compute(tree(condition)) for condition in (model.stop or {}).values()]
         control |= {"stops_end": len(program), "root": 1 << (len(events) - 1).bit_length()}
         lists = self._compile_branches(program, branches)
-        return clocks.Process(
+        return clocks.GsmpArrays(
             as_records(clocks.CONTROL, [control | modes]),
             program.code(),
             as_records(clocks.EVENT, events),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from simrun.inputs.distributions.base import Distribution
 from simrun.loads.description import (
     ArrivalStream,
-    Branch,
+    CustomerBranch,
     DrawnInput,
     HoldingPart,
     HoldingTime,
@@ -179,14 +179,14 @@ class _StationWork:
         classes = self._classes_at.get(name, []) if customer_class is None else [customer_class]
         return [(name, visiting_class) for visiting_class in classes]
 
-    def _branches(self) -> Iterator[Branch]:
+    def _branches(self) -> Iterator[CustomerBranch]:
         for (name, customer_class), rate in self._flows.items():
             words = "visits" if self._layout.is_network else "arrivals"
             if customer_class:
                 words += f" of {customer_class!r}"
             if self._layout.is_network:
                 words += f" to {name!r}"
-            yield Branch(words, rate, name)
+            yield CustomerBranch(words, rate, name)
 
 
 def _stream(layout: Layout, source: Source) -> ArrivalStream:

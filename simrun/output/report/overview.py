@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from simrun.experiment.result import Result
+from simrun.experiment.result import SpecResult
 from simrun.output import decisions
 from simrun.output.report import figures
 from simrun.output.report.decisions import MOST_BARS, draw_effects
@@ -24,7 +24,7 @@ class _Shown(Figure):
         return buffer.getvalue()
 
 
-def overview(result: Result, measures: list[str]) -> Figure:
+def overview(result: SpecResult, measures: list[str]) -> Figure:
     """A panel for each measure: its intervals, its curves, or the effects on it."""
     keys = [key for key in ("scenario", "estimator") if len({getattr(row, key) for row in result.estimates}) > 1]
     panels: dict[str, Any] = {}

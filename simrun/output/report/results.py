@@ -11,7 +11,7 @@ import numpy as np
 
 from simrun.core.errors import InputError
 from simrun.core.units import SECONDS
-from simrun.experiment.result import Result
+from simrun.experiment.result import SpecResult
 from simrun.intervals.warnings import kind_of
 from simrun.output.report import figures
 from simrun.output.report.decisions import add_answer, add_search, add_sensitivity
@@ -47,7 +47,7 @@ def write_report(folder: Path) -> Path:
     return folder / "report.html"
 
 
-def report_of(result: Result) -> Page:
+def report_of(result: SpecResult) -> Page:
     """A result's report."""
     return _Report(result).page
 
@@ -69,7 +69,7 @@ def _titled(row: dict[str, Any]) -> str:
 
 
 class _Report:
-    def __init__(self, whole: Result) -> None:
+    def __init__(self, whole: SpecResult) -> None:
         result = self._result = whole.as_json()
         self._whole, self._spec, self.page = whole, whole.spec, Page(whole.name)
         self._rows: Rows = result["estimates"]

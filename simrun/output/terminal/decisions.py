@@ -3,7 +3,7 @@
 from rich.console import Console
 from rich.table import Table
 
-from simrun.experiment.result import Effect, Result
+from simrun.experiment.result import Effect, SpecResult
 from simrun.intervals.warnings import kind_of
 from simrun.output import decisions
 from simrun.output.console import plain_table, print_wrapped, visible
@@ -12,7 +12,7 @@ from simrun.output.wording import grouped, shown, with_unit
 _MOST_BARS, _BAR = 10, 14
 
 
-def show_decisions(result: Result, console: Console) -> None:
+def show_decisions(result: SpecResult, console: Console) -> None:
     """Print each decision at the start and in the answer."""
     assert result.optimum
     table = plain_table(["decision"], ["start", "best"])
@@ -24,7 +24,7 @@ def show_decisions(result: Result, console: Console) -> None:
     console.line(1 if result.estimates else 0)
 
 
-def show_verdicts(result: Result, console: Console) -> None:
+def show_verdicts(result: SpecResult, console: Console) -> None:
     """Print what was confirmed of an optimum, and how it was found."""
     assert result.optimum
     console.print()
@@ -33,7 +33,7 @@ def show_verdicts(result: Result, console: Console) -> None:
     print_wrapped(decisions.method_lines(result.optimum), console)
 
 
-def show_sensitivity(result: Result, console: Console, verbose: bool) -> None:
+def show_sensitivity(result: SpecResult, console: Console, verbose: bool) -> None:
     """Print a chart for each measure, and what it says."""
     effects = result.sensitivity or []
     by_measure = grouped(effects, lambda one: one.measure)

@@ -4,13 +4,13 @@ import textwrap
 
 from rich.console import Console
 
-from simrun.experiment.result import Result, Row
+from simrun.experiment.result import Row, SpecResult
 from simrun.output.console import plain_table, visible
 from simrun.output.rounding import duration, times
 from simrun.output.wording import grouped, row_label, shown, with_unit
 
 
-def show_evidence(result: Result, console: Console) -> None:
+def show_evidence(result: SpecResult, console: Console) -> None:
     """Print how the answer was reached."""
     several = len({note.scenario for note in result.runs}) > 1
     console.print()
@@ -27,7 +27,7 @@ def show_evidence(result: Result, console: Console) -> None:
         _show_errors(rows, f"{scenario}, {estimator}" if several else estimator, console)
 
 
-def _show_gains(result: Result, with_scenario: bool, console: Console) -> None:
+def _show_gains(result: SpecResult, with_scenario: bool, console: Console) -> None:
     if not (compared := [gain for gain in result.gains if gain.at is None]):
         return
     table = plain_table([f"against {compared[0].against}", "measure"], ["variance", "efficiency"])

@@ -2,7 +2,7 @@
 
 from rich.console import Console
 
-from simrun.experiment.result import Result, Row
+from simrun.experiment.result import Row, SpecResult
 from simrun.intervals.warnings import kind_of
 from simrun.output.console import plain_table, print_wrapped, visible
 from simrun.output.terminal.curves import show_curves
@@ -24,7 +24,7 @@ _MOST_FINDINGS = 16
 _FEWEST_FOR_A_CURVE = 3
 
 
-def show_result(result: Result, console: Console, verbose: bool = False) -> None:
+def show_result(result: SpecResult, console: Console, verbose: bool = False) -> None:
     """Print each estimator's answer, and then the choice, the warnings and the checks."""
     description = result.spec.get("description")
     console.print(visible(f"{result.name}: {description.strip()}" if description else result.name), style="bold")
@@ -75,7 +75,7 @@ def _show_answer(
     show_curves([row for row in rows if row.measure in curves], spec, console, after_table=bool(listed or sentences))
 
 
-def _show_uncertainty(result: Result, console: Console) -> None:
+def _show_uncertainty(result: SpecResult, console: Console) -> None:
     if not (rows := [row for row in result.input_uncertainty if row.at is None]):
         return
     units, several = {row.measure: row.unit for row in result.estimates}, len({row.scenario for row in rows}) > 1

@@ -72,7 +72,7 @@ class Seen(NamedTuple):
     value: float
 
 
-class Paths(Protocol):
+class WindPaths(Protocol):
     """A source of paths of a fitted model."""
 
     mean: Floats
@@ -84,7 +84,7 @@ class Paths(Protocol):
 
 def open_paths(
     model: Any, streams: Streams, name: str, steps: int, seen: tuple[Seen, ...] = (), error: float = 0.0
-) -> Paths:
+) -> WindPaths:
     """Paths of so many steps, given what was seen.
 
     `error` is the sd of a reading's error, as a share of its series' sd.

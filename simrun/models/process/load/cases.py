@@ -35,7 +35,7 @@ _FUNCTIONS_THAT_JUMP = ("if", "floor", "ceil", "%")
 _ROLES_THAT_STEER = (Role.CONDITION, Role.CHANCE, Role.COUNT, Role.CHOICE)
 
 
-class Moments(NamedTuple):
+class CaseMoments(NamedTuple):
     """The mean of a value in each case, and of its square."""
 
     mean: ByCase
@@ -49,10 +49,10 @@ class Alternative(NamedTuple):
     value: Node | Distribution | Scaled
 
 
-def plain_moments(distribution: Distribution) -> Moments:
+def plain_moments(distribution: Distribution) -> CaseMoments:
     """Those of a draw, whenever it is made."""
     mean, variance = distribution.moments()
-    return Moments(mean, mean * mean + variance)
+    return CaseMoments(mean, mean * mean + variance)
 
 
 def product(first: ByCase, second: ByCase) -> ByCase:
@@ -160,8 +160,8 @@ class AttributeCases:
                 yield Alternative(chance * inner.chance, inner.value)
 
     def moments(
-        self, value: Value, of_draw: Callable[[Distribution], Moments] = plain_moments, is_stepwise: bool = False
-    ) -> Moments | None:
+        self, value: Value, of_draw: Callable[[Distribution], CaseMoments] = plain_moments, is_stepwise: bool = False
+    ) -> CaseMoments | None:
         """The first two moments of a value; None if it turns on the state."""
         if isinstance(value, Distribution):
             return of_draw(value)
@@ -170,13 +170,13 @@ class AttributeCases:
             if factor is None:
                 return None
             draw = of_draw(value.distribution)
-            return Moments(product(factor, draw.mean), product(factor**2, draw.square))
+            return CaseMoments(product(factor, draw.mean), product(factor**2, draw.square))
         if isinstance(value, Cases):
             return self._moments_of_cases(value, of_draw)
         known = self.evaluate(value, is_stepwise)
-        return None if known is None else Moments(known, known**2)
+        return None if known is None else CaseMoments(known, known**2)
 
-    def _moments_of_cases(self, value: Cases, of_draw: Callable[[Distribution], Moments]) -> Moments | None:
+    def _moments_of_cases(self, value: Cases, of_draw: Callable[[Distribution], CaseMoments]) -> CaseMoments | None:
         choice = self.evaluate(value.by, is_stepwise=True)
         if choice is None and not self._may_guess:
             return None
@@ -189,7 +189,7 @@ class AttributeCases:
             chance = 1 / len(value.values) if choice is None else 1.0 * (choice == number)
             mean = mean + product(chance, moments.mean)
             square = square + product(chance, moments.square)
-        return Moments(mean, square)
+        return CaseMoments(mean, square)
 
 
 def _unchanged_attributes(process: Description, kind: str) -> dict[str, Value]:

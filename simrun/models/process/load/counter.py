@@ -14,7 +14,7 @@ from simrun.engine.steps.values import Cases, Value, distributions_in
 from simrun.expressions.syntax import Node, Number
 from simrun.inputs.distributions.base import Distribution
 from simrun.loads.periods import mean_by_period
-from simrun.models.process.load.cases import AttributeCases, ByCase, Moments, product
+from simrun.models.process.load.cases import AttributeCases, ByCase, CaseMoments, product
 from simrun.models.process.load.requests import delay_pool, is_served_at_once, servers_taken
 from simrun.models.process.load.tally import Tally
 
@@ -36,7 +36,7 @@ class Outlook(Enum):
 class Holding(NamedTuple):
     """What passes while one visit to a step keeps its servers, or is delayed."""
 
-    time: Moments
+    time: CaseMoments
     visits: dict[Step, ByCase]
     """To the steps that this time is spent at."""
     includes_waits: bool = False
@@ -153,23 +153,23 @@ class WorkCounter:
         if time is None:
             _mark_unknown(tally, step)
         self.durations[step] = duration
-        self.holdings[step] = Holding(Moments(tally.time, tally.time_square), {step: 1.0}, tally.has_unknown_time)
+        self.holdings[step] = Holding(CaseMoments(tally.time, tally.time_square), {step: 1.0}, tally.has_unknown_time)
         return tally
 
-    def _moments_of_draw(self, step: Step, distribution: Distribution) -> Moments:
+    def _moments_of_draw(self, step: Step, distribution: Distribution) -> CaseMoments:
         arrivals = self._entity.arrivals
         mean = mean_by_period(distribution, [(arrivals, 1.0)] if arrivals and step in self._on_arrival else [])
         by_outlook = {Outlook.ASSURED: mean.least, Outlook.OFFERED: mean.most, Outlook.TYPICAL: mean.usual}
-        return Moments(by_outlook[self._outlook], mean.usual_square)
+        return CaseMoments(by_outlook[self._outlook], mean.usual_square)
 
-    def _least_of_cases(self, step: Step, duration: Value) -> Moments:
+    def _least_of_cases(self, step: Step, duration: Value) -> CaseMoments:
         """A bound on a duration that turns on the state: its quickest case, if it has cases that are known."""
         cases = duration.values if isinstance(duration, Cases) else ()
         known = [self.cases.moments(case, partial(self._moments_of_draw, step)) for case in cases]
         if not known or not all(known):
-            return Moments(0.0, 0.0)
+            return CaseMoments(0.0, 0.0)
         means, squares = zip(*filter(None, known), strict=True)
-        return Moments(self._pick(list(means)), self._pick(list(squares)))
+        return CaseMoments(self._pick(list(means)), self._pick(list(squares)))
 
     def hold(self, step: Step, request: Request, body: Steps) -> Tally:
         tally = self._count(body)
@@ -180,7 +180,7 @@ class WorkCounter:
     def _held(self, step: Step, kept: Tally, is_sure: bool) -> Tally:
         """The work of keeping a step's servers through the steps of `kept`; or longer, unless `is_sure`."""
         includes_waits = kept.has_unknown_time or not is_sure
-        self.holdings[step] = Holding(Moments(kept.time, kept.time_square), dict(kept.visits), includes_waits)
+        self.holdings[step] = Holding(CaseMoments(kept.time, kept.time_square), dict(kept.visits), includes_waits)
         tally = _asking(step, kept.time)
         if includes_waits:
             tally.add_doubt(f"{step.label} keeps its resources through other waits")
@@ -266,7 +266,7 @@ class WorkCounter:
         whole = Tally(onward=1.0, has_unknown_time=True)
         for body, copy_count in zip(bodies, copies, strict=True):
             branch = self._count(body)
-            count = Moments(1.0, 1.0) if copy_count is None else self.cases.moments(copy_count, is_stepwise=True)
+            count = CaseMoments(1.0, 1.0) if copy_count is None else self.cases.moments(copy_count, is_stepwise=True)
             whole.add_counts(branch, float(self._guesses) if count is None else count.mean)
             if copy_count is None or (isinstance(copy_count, Number) and copy_count.value > 0):
                 whole.time = np.maximum(whole.time, branch.time)

@@ -12,7 +12,7 @@ from simrun.engine.steps.values import Cases, Role, Scaled, Value, distributions
 from simrun.engine.steps.waiting import WaitingStep
 from simrun.expressions.syntax import Call, Name, Number
 from simrun.inputs.distributions.atomic import Atomic
-from simrun.loads.description import Branch, DrawnInput, OfferedWork, PoolDemand, Visits
+from simrun.loads.description import CustomerBranch, DrawnInput, OfferedWork, PoolDemand, Visits
 from simrun.loads.periods import is_by_period
 from simrun.models.process.load.counter import Outlook, WorkCounter
 from simrun.models.process.load.holdings import holding_time, mean_patience, visitor_weights
@@ -157,21 +157,21 @@ class _ProcessWork:
         """The rate of the visits to a step in each case."""
         return self._typical.of_step.get(step, 0.0) * visitor_weights(counter, step)
 
-    def _branches(self) -> Iterator[Branch]:
+    def _branches(self) -> Iterator[CustomerBranch]:
         for kind, rate in self._typical.of_kind.items():
-            yield Branch(f"arrivals of {kind!r}", rate)
+            yield CustomerBranch(f"arrivals of {kind!r}", rate)
         for name, drawn in self._attribute_draws():
             if self._process.attributes[name] and isinstance(drawn.section, Atomic):
                 _, chances = drawn.section.atoms()
-                yield Branch(f"labels of {drawn.name}", drawn.rate * float(chances.min()))
+                yield CustomerBranch(f"labels of {drawn.name}", drawn.rate * float(chances.min()))
         for step, rate in self._typical.of_step.items():
-            yield Branch(f"visits to {step.label}", rate)
+            yield CustomerBranch(f"visits to {step.label}", rate)
         for counter in self._typical.counters.values():
             for step, duration in counter.durations.items():
                 if isinstance(duration, Cases):
                     rates = self._visit_rates(counter, step)
                     for chance, _ in counter.cases.alternatives(duration):
-                        yield Branch(f"cases of the time at {step.label}", float(np.sum(rates * chance)))
+                        yield CustomerBranch(f"cases of the time at {step.label}", float(np.sum(rates * chance)))
 
     # What is in doubt
 
