@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simrun.expressions.syntax import Call, Name, Node, Number
+from simrun.expressions.syntax import Call, Name, Node, Number, names_in
 from simrun.modeling.program_kernel import OPERATION, Operator
 
 OPERATORS = {
@@ -84,8 +84,23 @@ class Program:
 
     def assign(self, values: Mapping[str, Node]) -> None:
         """Append what sets these names all at once, so that each expression sees the state as it was."""
-        results = {name: self.compute(node) for name, node in values.items()}
-        if len(results) > 1:  # A result may be the register of a name that is about to be set.
-            results = {name: self.emit(Operator.COPY, register) for name, register in results.items()}
-        for name, register in results.items():
+        last_reader = {name: k for k, node in enumerate(values.values()) for name in names_in(node)}
+        put_aside = {}
+        for k, (name, node) in enumerate(values.items()):
+            if last_reader.get(name, k) > k:  # A later expression still needs the old value.
+                put_aside[name] = self.register()
+                self._compute_into(node, put_aside[name])
+            else:
+                self._compute_into(node, self.places[name])
+        for name, register in put_aside.items():
             self.emit(Operator.COPY, register, into=self.places[name])
+
+    def _compute_into(self, node: Node, into: int) -> None:
+        """Append what computes the expression, with the last operation writing to this register."""
+        start = len(self._operations)
+        result = self.compute(node)
+        if len(self._operations) == start:
+            self.emit(Operator.COPY, result, into=into)
+        else:
+            operator, _, a, b, c = self._operations.pop()
+            self.emit(operator, a, b, c, into=into)

@@ -114,3 +114,12 @@ VALUES = {
 def test_each_operator_by_hand(expression):
     (value,) = columns(process({"set": {"v": expression}}), ["v.final"])["v.final"]
     assert value == pytest.approx(VALUES[expression], rel=1e-14)
+
+
+def test_a_transition_sets_its_variables_all_at_once():
+    """From 1, 2, 3 and 4, every expression must see those values, whichever names are set before it."""
+    changes = {"a": "b", "b": "a + 10 * b", "c": "min(a, c)", "d": "d + a + b + c"}
+    model = {"type": "gsmp", "state": {"a": 1, "b": 2, "c": 3, "d": 4}, "horizon": 1.5}
+    model["events"] = {"tick": {"clock": 1, "then": changes}}
+    finals = columns(model, [f"final.{name}" for name in changes])
+    assert [values.item() for values in finals.values()] == [2, 21, 1, 10]
