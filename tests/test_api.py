@@ -2,6 +2,7 @@
 
 import _thread
 import json
+import signal
 import threading
 import warnings
 
@@ -104,13 +105,20 @@ def test_a_function_that_cannot_travel_runs_here():
     assert found.estimates[0].estimate == library.run(spec, workers=1).estimates[0].estimate
 
 
-def test_an_interrupt_returns_what_was_done():
+@pytest.fixture
+def hears_interrupts():
+    """A shell starts a background job with Ctrl-C ignored."""
+    usual_handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual_handler)
+
+
+def test_an_interrupt_returns_what_was_done(hears_interrupts):
     calls = []
 
     def slow(rng):
         calls.append(threading.Event().wait(0.001))
-        # Ctrl-C is pressed until it is heard: Python drops one that lands in a callback of the garbage collector.
-        if len(calls) % 600 == 0:
+        if len(calls) == 600:
             _thread.interrupt_main()
         return {"x": rng.random()}
 
