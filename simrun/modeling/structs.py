@@ -3,7 +3,7 @@
 A `float` is stored as float64 and an `Int64` as int64. Any other whole number, code or truth value is a uint32.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
@@ -29,10 +29,25 @@ def _stored_as(annotation: Any) -> type:
     return np.uint32
 
 
-def dtype_of(*structs: type) -> np.dtype:
-    """The NumPy type that has every field of these classes, in their order."""
-    field_types = {field.name: _stored_as(field.type) for cls in structs for field in fields(cls)}
-    return np.dtype(list(field_types.items()), align=True)
+def dtype_of(cls: type) -> np.dtype:
+    """The NumPy type with a class's fields. The widest come first, so that there is no padding between them."""
+    field_types = [(field.name, _stored_as(field.type)) for field in fields(cls)]
+    widest_first = sorted(field_types, key=lambda field: field[1] is np.uint32)
+    return np.dtype(widest_first, align=True)
+
+
+def with_shared_storage(dtype: np.dtype, hosts: Mapping[str, str]) -> np.dtype:
+    """The type in which each of these fields lies in the storage of its host, like a member of a C union."""
+    names = dtype.names or ()
+    stored = np.dtype([(name, dtype[name]) for name in names if name not in hosts], align=True)
+    assert stored.fields
+    layout: Any = {
+        "names": names,
+        "formats": [dtype[name] for name in names],
+        "offsets": [stored.fields[hosts.get(name, name)][1] for name in names],
+        "itemsize": stored.itemsize,
+    }
+    return np.dtype(layout, align=True)
 
 
 def array_of(dtype: np.dtype, rows: Iterable[object]) -> np.ndarray:

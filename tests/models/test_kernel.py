@@ -1,5 +1,6 @@
 """The two interpreters: each opcode and operator is known to them, and an unknown one ends the run."""
 
+import dataclasses
 import inspect
 import re
 
@@ -40,6 +41,16 @@ def test_each_opcode_has_one_class_and_a_branch():
     assert sorted(cls.opcode for cls in classes if "opcode" in vars(cls)) == list(Opcode)
     dispatched = re.findall(r"opcode == Opcode\.(\w+)", inspect.getsource(interpreter))
     assert set(dispatched) == {opcode.name for opcode in Opcode}
+
+
+def test_no_operand_overwrites_another_of_its_instruction():
+    for cls in instructions._CLASSES:
+        if hasattr(cls, "opcode"):
+            operands = {field.name: 100 + k for k, field in enumerate(dataclasses.fields(cls))}
+            (row,) = instructions.instruction_array([cls(**operands)])
+            assert row["operation"] == cls.opcode
+            assert {name: row[name] for name in operands} == operands
+            assert row["is_simple"] == operands.get("is_simple", 0)
 
 
 def test_an_unknown_opcode_ends_the_run_and_names_its_step():

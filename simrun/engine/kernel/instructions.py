@@ -1,8 +1,8 @@
 """The engine's instructions: an opcode and a class for each, with its operands.
 
 A compiler builds a list of these, and `instruction_array` makes the array that `interpreter` carries out. The kernel
-reads each operand by its name here. Unless its class says otherwise, an instruction takes no time and the entity goes
-on to the next.
+reads each operand by its name here; one that an instruction's class lacks holds something else, unless it is among
+`_COMMON_FIELDS`. Unless its class says otherwise, an instruction takes no time and the entity goes on to the next.
 
 | An operand that is | holds |
 | --- | --- |
@@ -15,13 +15,14 @@ on to the next.
 """
 
 from collections.abc import Sequence
+from dataclasses import fields
 from enum import IntEnum, auto
 from typing import ClassVar
 
 import numpy as np
 
 from simrun.engine.kernel.codes import EventType, VisitOutcome
-from simrun.modeling.structs import array_of, dtype_of, struct
+from simrun.modeling.structs import struct, with_shared_storage
 
 NO_INPUT = 2**32 - 1
 
@@ -631,17 +632,40 @@ class RefuseOp(Instruction):
     table: int = 0
 
 
-@struct
-class _Header:
-    operation: Opcode
+_COMMON_FIELDS = ("operation", "is_simple", "input", "line", "resource", "event", "table", "is_step", "keeps_server")
+"""The opcode, and what a simple use reads. The kernel may read these of any instruction; those that it lacks are 0."""
 
 
-INSTRUCTION = dtype_of(_Header, *_CLASSES)
-"""The opcode, as `operation`, and a field for each name of an operand. Those that an instruction lacks are zero."""
+def _instruction_dtype() -> np.dtype:
+    """The NumPy type with the common fields, and a field for each other name of an operand.
+
+    Operands that no class has together share their storage. Without that, a line of 100 stations outgrew the
+    processor's first cache and ran a tenth slower.
+    """
+    companions: dict[str, set[str]] = {}
+    for cls in _CLASSES:
+        operands = [field.name for field in fields(cls) if field.name not in _COMMON_FIELDS]
+        for operand in operands:
+            companions.setdefault(operand, set()).update(operands)
+    hosts: dict[str, str] = {}
+    tenants: dict[str, set[str]] = {}
+    for operand in companions:
+        host = next((name for name in tenants if tenants[name].isdisjoint(companions[operand])), operand)
+        tenants.setdefault(host, set()).add(operand)
+        if host != operand:
+            hosts[operand] = host
+    apart = np.dtype([(name, np.uint32) for name in (*_COMMON_FIELDS, *companions)])
+    return with_shared_storage(apart, hosts)
+
+
+INSTRUCTION = _instruction_dtype()
 
 
 def instruction_array(instructions: Sequence[Instruction]) -> np.ndarray:
     """The instructions as the array that the kernel reads."""
-    array = array_of(INSTRUCTION, instructions)
-    array["operation"] = [instruction.opcode for instruction in instructions]
+    array = np.zeros(len(instructions), INSTRUCTION)
+    for row, instruction in zip(array, instructions, strict=True):
+        row["operation"] = instruction.opcode
+        for operand, value in vars(instruction).items():
+            row[operand] = value
     return array

@@ -6,14 +6,13 @@ same names. A field left out is zero. Entity, line, alternative, watch and expre
 """
 
 from simrun.engine.kernel.codes import EntityRole, InterruptRule, QueueDiscipline, VisitOutcome
-from simrun.modeling.structs import Int64, dtype_of, struct
+from simrun.modeling.structs import Int64, dtype_of, struct, with_shared_storage
 
 
 @struct
 class EntityStruct:
     """Whatever moves through the steps. The first few only head a list or hold a timer."""
 
-    # What every step reads comes first, so that it shares few lines of the processor's cache.
     pc: int = 0
     """Its next instruction. A timer that belongs to a resource or a line keeps that one's number here."""
     type: int = 0
@@ -381,7 +380,9 @@ class StateStruct:
     """The value that was at fault."""
 
 
-ENTITY = dtype_of(EntityStruct)
+# An entity waits for one thing at a time, so these can share their storage. Large models need the cache that it saves.
+_WHILE_NOT_IN_A_USE = ("longest_branch_wait", "arrivals_due", "stock_change", "batch_due")
+ENTITY = with_shared_storage(dtype_of(EntityStruct), dict.fromkeys(_WHILE_NOT_IN_A_USE, "time_left"))
 ENTITY_TYPE = dtype_of(EntityTypeStruct)
 LEVELS = dtype_of(LevelsStruct)
 RESOURCE = dtype_of(ResourceStruct)
