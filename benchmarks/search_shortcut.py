@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks import search_trials
-from benchmarks.search_trials import NORMALS_PER_REPLICATION, TRIALS, Trial
+from benchmarks.search_formulas import NORMALS_PER_REPLICATION
+from benchmarks.search_trials import TRIALS, Trial
 from simrun.core.arrays import Floats
 from simrun.core.progress import Progress
 from simrun.experiment.checkpoints import Journal

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from benchmarks.search_formulas import NORMALS_PER_REPLICATION
 from benchmarks.search_heuristics import all_heuristics, watched_search, without
 from benchmarks.search_shortcut import TrialEvaluator, search, spec_of
-from benchmarks.search_trials import NORMALS_PER_REPLICATION, TRIALS
+from benchmarks.search_trials import TRIALS
 from simrun.core.progress import Progress
 from simrun.experiment.checkpoints import Journal
 from simrun.experiment.decisions.points import PointEvaluator
