@@ -1,7 +1,7 @@
 """A smooth function through noisy readings: the mean of a Gaussian process (Rasmussen and Williams 2006).
 
 Readings of one sample share most of their error, so each sample has a level of its own. The kernel is a squared
-exponential. Its length and its height are those of the greatest likelihood.
+exponential over all the axes, plus one along each. Its length and its height are those of the greatest likelihood.
 """
 
 from collections.abc import Sequence
@@ -33,6 +33,8 @@ class SurrogateSettings:
     """The kernel's lengths that are tried, in radii of the trust region."""
     usual_length: float = 3.2
     """The length where none is fitted."""
+    adds_axis_kernels: bool = True
+    """Whether the kernel has a term along each axis, which learns a sum of effects from few points."""
     shares_sample_error: bool = True
     """Whether the error that one sample's readings share is modelled as shared."""
     takes_median_error: bool = True
@@ -105,11 +107,6 @@ def _from_medians(values_by_sample: list[Floats]) -> Floats:
     return np.concatenate([values - np.median(values) for values in values_by_sample])
 
 
-def _kernel(gaps: Floats) -> Floats:
-    """The correlation across gaps that are measured in lengths. The last index is the axis."""
-    return np.exp(-(gaps * gaps).sum(axis=-1) / (2 * gaps.shape[-1]))
-
-
 class Surrogate:
     """One goal's excess, as a function of the place.
 
@@ -146,8 +143,9 @@ class Surrogate:
     def __call__(self, place: Floats, draw: int = 0) -> tuple[float, Floats]:
         """The value and the gradient."""
         gaps = (place - self._places) / self._length
-        kernel = _kernel(gaps)
-        kernel_gradients = -gaps * kernel[:, None] / (place.size * self._length)
+        joint, along_axes = self._kernel_terms(gaps)
+        kernel = joint + along_axes.sum(axis=1) / place.size
+        kernel_gradients = -gaps * (joint[:, None] + along_axes) / (place.size * self._length)
         weights = self._weights[:, draw]
         return self._levels[draw] + weights @ kernel, weights @ kernel_gradients
 
@@ -167,6 +165,14 @@ class Surrogate:
         shared = same_sample * variances.shared[sample_of] / self.scale**2
         return np.diag(own / self.scale**2 + _JITTER) + shared + _LEVEL_VARIANCE
 
+    def _kernel_terms(self, gaps: Floats) -> tuple[Floats, Floats]:
+        """The kernel over all the axes, and that along each. The gaps are in lengths; their last index is the axis."""
+        squares = gaps * gaps
+        joint = np.exp(-squares.sum(axis=-1) / (2 * squares.shape[-1]))
+        if not self._settings.adds_axis_kernels:
+            return joint, np.zeros_like(squares)
+        return joint, np.exp(-squares / 2)
+
     def _fit(self, error_covariance: Floats, targets: Floats) -> None:
         """Choose the kernel's length and height for the first column of targets, and find the weights of each column.
 
@@ -177,7 +183,8 @@ class Surrogate:
         gaps = self._places[:, None] - self._places
         least_deviance = np.inf
         for length in self._settings.lengths if self._settings.fits_length else (self._settings.usual_length,):
-            kernel = _kernel(gaps / length)
+            joint, along_axes = self._kernel_terms(gaps / length)
+            kernel = joint + along_axes.mean(axis=2)
             eigenvalues, eigenvectors = np.linalg.eigh(whitening @ kernel @ whitening.T)
             rotated = eigenvectors.T @ whitened
             variances = 1 + np.outer(_HEIGHTS, eigenvalues.clip(0))
