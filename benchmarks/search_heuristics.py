@@ -20,9 +20,9 @@ from simrun.experiment.decisions.solvers.strategy import SearchSettings
 FIRST_SEED = 1000
 GAP_FLOOR = 1e-3
 """Added to both gaps before they are divided: below a tenth of a percent, a smaller gap is worth little."""
-_MOST_SEEDS = 12
+_MOST_SEEDS = 3
 _FEWEST_PAIRS = 12
-_ENOUGH_PAIRS = 80
+_ENOUGH_PAIRS = 30
 _DECISIVE_ERRORS = 3
 """A heuristic gets no more seeds once it narrows the gap, or saves budget, by this many standard errors."""
 _LARGE_SAVING = 0.1

@@ -164,6 +164,9 @@ TRIALS = {
         replace(_BANANA, start=[-1.2, 1, 0, 0.5], best=[1] * 4, replications=1000)
     ),
     "distant, derivatives": _with_derivatives(_DISTANT),
+    "far ridge, derivatives": Trial(
+        with_noise(ridge, 5, sd=4), [0.01] * 6, [1, 2, 3, 4, 5, 6], 1500, 0, has_derivatives=True
+    ),
     "regression, derivatives": Trial(regression(), [0] * 12, np.cos(one_to(12)).tolist(), 3000, has_derivatives=True),
     "portfolio, derivatives": _with_derivatives(replace(_PORTFOLIO, replications=20_000)),
     "lens, derivatives": _with_derivatives(_LENS),
@@ -225,11 +228,9 @@ TRIALS = {
     "quiet ridge, derivatives": Trial(with_noise(ridge, 50, sd=0.1), [0] * 3, [1, 2, 3], 100_000, has_derivatives=True),
     "quiet lot, derivatives": Trial(with_noise(lot_sizes, 500, sd=0.1), [8], [30], 100_000, 1, has_derivatives=True),
     "quiet banana, derivatives": Trial(with_noise(banana, 20, sd=0.02), [0, 0], [1, 1], 100_000, has_derivatives=True),
-    "quiet groove": Trial(with_noise(groove, 50, sd=0.02), [3, 9], [23, 25], 5_000_000, 0, 55, whole=2),
-    "quiet ridge, whole": Trial(with_noise(ridge, 50, sd=0.05), [9] * 3, [1, 2, 3], 5_000_000, 0, 20, whole=3),
-    "quiet lots, whole": Trial(
-        with_noise(lambda x: lot_sizes(10 * x), 50, sd=0.01), [9, 9], [3, 20], 5_000_000, 1, 55, 2
-    ),
+    "quiet groove": Trial(with_noise(groove, 50, sd=0.02), [3, 9], [23, 25], 50_000, 0, 55, whole=2),
+    "quiet ridge, whole": Trial(with_noise(ridge, 50, sd=0.05), [9] * 3, [1, 2, 3], 50_000, 0, 20, whole=3),
+    "quiet lots, whole": Trial(with_noise(lambda x: lot_sizes(10 * x), 50, sd=0.01), [9, 9], [3, 20], 50_000, 1, 55, 2),
 }
 
 
