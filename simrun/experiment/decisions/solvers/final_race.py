@@ -12,8 +12,12 @@ from simrun.spec.decisions import Point
 
 @dataclass(frozen=True)
 class FinalRaceSettings:
-    """Who wins the final race. For caution and reserve, see `CandidateRanking`."""
+    """Who enters the final race, and who wins it. For caution and reserve, see `CandidateRanking`."""
 
+    adds_retreats: bool = True
+    """Whether points on the way back to the start enter, since the margins of a rare event are often misjudged."""
+    retreats: tuple[float, ...] = (0.08, 0.3)
+    """Their shares of that way: one short, and one long."""
     caution: float = 1.0
     """Some is needed, since the cheapest point that seems to keep a limit is often one that was lucky."""
     trusts_solvers_margin: bool = True
@@ -38,8 +42,11 @@ def ranked_answers(problem: SearchProblem, proposal: Proposal, settings: FinalRa
     is_all_whole = all(axis.is_whole for axis in problem.space.axes)
     reserve = 0.0 if is_all_whole else settings.continuous_reserve
 
-    entrants = filter(evaluator.search.allows, [*proposal.candidates, problem.start])
-    finalists, readings = race(evaluator, entrants, reserve)
+    entrants = list(proposal.candidates)
+    if has_noisy_limits and proposal.has_margins and settings.adds_retreats:
+        entrants += [_toward_start(problem, proposal.candidates[0], share) for share in settings.retreats]
+    entrants.append(problem.start)
+    finalists, readings = race(evaluator, filter(evaluator.search.allows, entrants), reserve)
     if not finalists:
         first = proposal.candidates[0]
         return [first] if evaluator.is_valid(first) else []
@@ -54,6 +61,12 @@ def ranked_answers(problem: SearchProblem, proposal: Proposal, settings: FinalRa
         return [best]
     safer = _safer_than(best, readings, ranking)
     return [best, *ranking.ranked(safer, caution + settings.safer_extra_caution, settings.safer_reserve)[:1]]
+
+
+def _toward_start(problem: SearchProblem, point: Point, share: float) -> Point:
+    """The point, with its smooth axes moved this share of the way to the start."""
+    coordinates = problem.coordinates(point, problem.smooth_axes)
+    return coordinates.point((1 - share) * coordinates.of(point) + share * coordinates.of(problem.start))
 
 
 def _safer_than(best: Point, readings: Readings, ranking: CandidateRanking) -> Readings:
