@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from simrun.sampling.paired_runs import block_sums
     from simrun.stats.variance import Spread
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CUSTOMER",
     "DURATION",
