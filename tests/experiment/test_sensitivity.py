@@ -1,8 +1,11 @@
 """Each kind of effect against theory."""
 
-import pytest
+import math
 
-from simrun import Model
+import pytest
+from pydantic import Field, model_validator
+
+from simrun import InputError, Model
 from simrun.experiment.sensitivity.screening import asked_for
 from simrun.experiment.sensitivity.sensitivity import Options, sensitivity
 from simrun.experiment.sensitivity.variations import variations
@@ -167,6 +170,39 @@ class Undeclared(Model):
 def test_a_plugins_undeclared_numbers_are_all_tried():
     slopes = {(name, "elasticity") for name in ("x", "period", "weights")}
     assert tried(Undeclared()) == slopes | {("period", "count")}
+
+
+class SumsToOne(Undeclared):
+    """Only its validator says that its fractions are shares."""
+
+    mix: dict[str, float] = Field({"rare": 0.01, "usual": 0.99})
+
+    @model_validator(mode="after")
+    def _check(self):
+        if not (math.isclose(sum(self.weights), 1) and math.isclose(sum(self.mix.values()), 1)):
+            raise ValueError("must sum to 1")
+        return self
+
+
+def test_undeclared_fractions_are_shares_if_the_plugin_requires_their_sum():
+    """The elasticities of w₀ + 2 w₁ = 1.75 are −0.25 / 1.75 and 0.75 / 1.75."""
+    model = SumsToOne()
+    by_path = {variation.path: variation for variation in variations(model)}
+    assert set(by_path) == {"x", "period", "weights.0", "weights.1", "mix.rare", "mix.usual"}
+    for path, elasticity in {"weights.0": -1 / 7, "weights.1": 3 / 7}.items():
+        upper = model.with_changes(by_path[path].changes).weights
+        lower = model.with_changes(by_path[path].lower).weights
+        rise = math.log((upper[0] + 2 * upper[1]) / (lower[0] + 2 * lower[1]))
+        position = int(path[-1])
+        assert rise / math.log(upper[position] / lower[position]) == pytest.approx(elasticity, rel=1e-3)
+
+
+def test_no_undeclared_share_is_made_negative():
+    model = SumsToOne()
+    (usual,) = [variation for variation in variations(model) if variation.path == "mix.usual"]
+    assert model.with_changes(usual.lower).mix["usual"] < 0.99
+    with pytest.raises(InputError):
+        model.with_changes(usual.changes)
 
 
 def test_odds_move_as_the_shares_that_they_stand_for():

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import product
 from typing import Any
 
 from simrun.core.config import Entry, Kind, describe
@@ -84,6 +85,16 @@ def _shares_in(holder: LabelledEntry) -> list[LabelledEntry]:
     return shares if total > 1 or math.isclose(total, 1) else []  # Above 1 they are odds, such as [3, 1].
 
 
+def _may_be_shares(holder: Entry, parts: list[LabelledEntry]) -> bool:
+    """Whether these entries of a list or a mapping are fractions of no declared kind that sum to 1."""
+    if holder.section is not None or len(parts) < 2:
+        return False
+    if not all(_is_number(part.entry) and part.entry.kind in _UNKNOWN_KINDS for part in parts):
+        return False
+    numbers = [part.entry.value for part in parts]
+    return min(numbers) >= 0 and math.isclose(sum(numbers), 1)
+
+
 class _Finder:
     """Walks a model's settings, and collects their variations."""
 
@@ -108,6 +119,8 @@ class _Finder:
             return
         children = _children(setting)
         shares = _shares_in(setting)
+        if not shares and _may_be_shares(entry, children) and self._must_sum_to_one(children):
+            shares = children
         if shares:
             self._vary_shares(shares)
         elif isinstance(entry.value, list | tuple) and children and all(_is_number(child.entry) for child in children):
@@ -158,13 +171,23 @@ class _Finder:
         if not float(number).is_integer():
             return False
         fractions = [number * factor for factor in self._factors] if number else [self._step]
-        if any(self._accepts(setting.path, fraction) for fraction in fractions):
+        if any(self._accepts({dotted(setting.path): fraction}) for fraction in fractions):
             return False
-        return self._accepts(setting.path, int(number) + 1)
+        return self._accepts({dotted(setting.path): int(number) + 1})
 
-    def _accepts(self, path: KeyPath, value: float) -> bool:
+    def _must_sum_to_one(self, fractions: list[LabelledEntry]) -> bool:
+        """Whether the model's own checks refuse these scaled together, but let one move if the others give way."""
+        sizes = {dotted(fraction.path): fraction.entry.value for fraction in fractions}
+        for factor in self._factors:
+            if self._accepts({path: size * factor for path, size in sizes.items()}):
+                return False
+        movable = [path for path, size in sizes.items() if 0 < size < 1]
+        moves = product(movable[:_MOST_SHARES], self._factors)
+        return any(self._accepts(_with_share_scaled(sizes, path, factor)) for path, factor in moves)
+
+    def _accepts(self, changes: dict[str, Any]) -> bool:
         try:
-            self._model.with_changes({dotted(path): value})
+            self._model.with_changes(changes)
         except InputError:
             return False
         return True
@@ -195,6 +218,9 @@ class _Finder:
         for share in shares:
             if 0 < share.entry.value < whole:
                 upper, lower = (_with_share_scaled(sizes, dotted(share.path), factor) for factor in self._factors)
+                if share.entry.kind in _UNKNOWN_KINDS:
+                    # A plugin may check only the sum. A step past 1 then spoils that, and makes no share negative.
+                    upper = {path: max(size, 0.0) for path, size in upper.items()}
                 self._add(share.path, share.label, Change.ELASTICITY, upper, lower=lower)
 
 
