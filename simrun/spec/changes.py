@@ -7,6 +7,7 @@ from typing import Any
 from simrun.core.config import Entry, Kind, describe
 from simrun.core.errors import InputError, KeyPath
 from simrun.core.paths import SpecPath, changed, keys_in_model
+from simrun.core.plugins import MODELS
 from simrun.core.user_files import current_folder
 from simrun.inputs.arrivals import ARRIVALS
 from simrun.modeling.model import Model
@@ -15,14 +16,14 @@ PlacedEntry = tuple[KeyPath, Entry]
 """Where a value stands in the spec, and the entry that it would be in the model."""
 
 
-def entry_at(models: Iterable[Model], path: SpecPath) -> Entry:
-    """Return the entry at a path, in the first of these models that declares what belongs there."""
+def entry_at(models: Iterable[Model | Any], path: SpecPath) -> Entry:
+    """Return the entry at a path, in the first of these models that declares what belongs there. Raw data will do."""
     for model in models:
         try:
             keys = keys_in_model(model, path)
         except InputError:
             continue
-        entry = describe(model, where_undeclared=ARRIVALS).at(*keys)
+        entry = describe(model, MODELS, where_undeclared=ARRIVALS).at(*keys)
         if entry.is_declared:
             return entry
     return describe(None, where_undeclared=ARRIVALS)
@@ -37,7 +38,7 @@ def changes_in(data: Mapping[str, Any], models: Mapping[str, Model]) -> Iterator
                 yield ("scenarios", name, path), entry_at(own_models, path).holding(value)
     for path, values in (data.get("sweep") or {}).items():
         yield from _each_option(("sweep", path), values, entry_at(models.values(), path))
-    for name, decision in _decisions_with_options(data.get("optimize")):
+    for name, decision in decisions_with_options(data.get("optimize")):
         entry = entry_at(models.values(), decision["path"])
         yield from _each_option(("optimize", "decisions", name, "values"), decision["values"], entry)
 
@@ -52,7 +53,7 @@ def _may_hold_text(value: Any) -> bool:
     return isinstance(value, str | dict | list)
 
 
-def _decisions_with_options(section: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+def decisions_with_options(section: Any) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield those that can be read. Only `optimize` validates its section, so here it may be faulty."""
     decisions = section.get("decisions") if isinstance(section, dict) else None
     if not isinstance(decisions, dict):

@@ -110,7 +110,7 @@ def _read_search(data: Any, name: str, hashes: dict[str, str]) -> Spec:
         data = {key: value for key, value in data.items() if key not in _NOT_OF_A_SEARCH}
     spec = _read(data, name, hashes, to_optimize=True)
     with under("optimize"):
-        search = read_search(data["optimize"], spec.scenarios[0].model, spec.settings.measures)
+        search = read_search(spec.settings.optimize, spec.scenarios[0].model, spec.settings.measures)
     models = {scenario.name: scenario.model for scenario in spec.scenarios}
     section = with_files_anchored({"optimize": search.section.as_spec()}, models)["optimize"]
     return replace(spec, settings=spec.settings.model_copy(update={"optimize": section}), search=search)
@@ -125,7 +125,7 @@ def _read(data: Any, name: str, hashes: dict[str, str], to_optimize: bool = Fals
     model, models = None, dict[str, Model]()
     if "model" in data:
         with problems.at():
-            model, models = read_models(data, may_be_unstable=to_optimize)
+            model, models, data = read_models(data, may_be_unstable=to_optimize)
     problems.found[:] = (_misplaced(problem, model) for problem in problems.found)
     with suppress(InputError):
         probe_seed.set(abs(parse_whole(data.get("seed", 0))))
@@ -159,7 +159,7 @@ def _read(data: Any, name: str, hashes: dict[str, str], to_optimize: bool = Fals
     as_written = {"scenarios": data.get("scenarios"), "sweep": data.get("sweep")}
     if not isinstance(model, Model):
         as_written["model"] = model
-    as_read = {"model": model, "measures": texts, "estimators": estimators}
+    as_read = {"model": model, "measures": texts, "estimators": estimators, "optimize": data.get("optimize")}
     filled = settings.model_copy(update=as_read | with_files_anchored(as_written, models))
     return Spec(filled, scenarios, estimators, expectations, hashes)
 

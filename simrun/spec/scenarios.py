@@ -11,6 +11,7 @@ from simrun.core.paths import applied, with_changes
 from simrun.modeling.model import Model
 from simrun.modeling.protocols import KnowsStability
 from simrun.spec.schema import BASE_SCENARIO, MOST_SCENARIOS
+from simrun.spec.spelling import with_text_as_spelt
 
 _MOST_REPORTED = 5  # A fault of a sweep is often in every one of its scenarios.
 _LARGEST_SPELT_OUT = 10**15
@@ -24,15 +25,26 @@ class _Case(NamedTuple):
     """The part of the spec to blame for its faults; empty for the model as written."""
 
 
-def read_models(data: dict[str, Any], may_be_unstable: bool = False) -> tuple[Model | Any, dict[str, Model]]:
-    """The model as written, and each scenario's. The first may be incomplete if every scenario completes it."""
-    cases = _cases(data.get("scenarios"), data.get("sweep"))
+class ReadModels(NamedTuple):
+    """The models of a spec."""
+
+    base: Model | Any
+    """The model as written. It may be incomplete, and so plain data, if every scenario completes it."""
+    by_scenario: dict[str, Model]
+    data: dict[str, Any]
+    """The spec, in which text that looks like a number is now text."""
+
+
+def read_models(data: dict[str, Any], may_be_unstable: bool = False) -> ReadModels:
+    """Read the model as written, and each scenario's."""
     base_problems = Problems()
     base = None
     with base_problems.at("model"):
         base = plugins.read_plugin("model", data["model"])
+    data = with_text_as_spelt(data, data["model"] if base is None else base)
     if base is None:
         base = data["model"]
+    cases = _cases(data.get("scenarios"), data.get("sweep"))
 
     models: dict[str, Model] = {}
     problems = Problems()
@@ -49,7 +61,7 @@ def read_models(data: dict[str, Any], may_be_unstable: bool = False) -> tuple[Mo
         if len(problems.found) >= _MOST_REPORTED:
             break
     problems.raise_any()
-    return base, models
+    return ReadModels(base, models, data)
 
 
 def _changed_model(base: Model | Any, changes: dict[str, Any]) -> Model:
