@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
-from simrun.core.config import Config
+from simrun.core.config import Config, validated_entries
 from simrun.core.errors import InputError, KeyPath, brief, unknown
 
 SpecPath = str | KeyPath
@@ -74,6 +74,7 @@ def sections_by_path(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, 
     if isinstance(value, Config):
         value = section_of(value)
         yield path, value
+        value = validated_entries(value)
     for key, child in children(value):
         if isinstance(child, Config | dict | list):
             yield from sections_by_path(child, (*path, key))

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from simrun.core import units
 from simrun.core.arrays import Floats
-from simrun.core.config import ByType, Config, Fixed, ReadBy, Time, read_typed
+from simrun.core.config import ByType, Config, Fixed, ReadBy, Time
 from simrun.core.errors import InputError
 from simrun.inputs.arrival_process import ArrivalProcess
 from simrun.inputs.data_files import FileColumn
@@ -17,7 +17,7 @@ from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.distributions.catalog import DISTRIBUTION_TYPES, Duration, family_named, read_distribution
 from simrun.inputs.feeds import GapFeed, RepeatingFeed
 from simrun.inputs.lattice import divisions_of
-from simrun.inputs.own_units import in_spec_unit
+from simrun.inputs.own_units import read_input
 from simrun.inputs.poisson import Poisson
 from simrun.inputs.streams import Feed, Streams
 from simrun.inputs.time_scales import TimeScale
@@ -97,7 +97,7 @@ ARRIVALS = ByType(
 def read_arrivals(data: object) -> ArrivalProcess:
     """Validate an arrival process, or a distribution of the gaps."""
     if isinstance(data, dict):
-        data = read_typed(in_spec_unit(data, ARRIVALS), ARRIVALS.noun, ARRIVALS.names(), ARRIVALS.load)
+        data = read_input(data, ARRIVALS)
     if isinstance(data, ArrivalProcess):
         return data
     if units.dimension(data) == "rate":

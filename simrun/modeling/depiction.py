@@ -9,6 +9,7 @@ import numpy as np
 
 from simrun.core.arrays import Floats
 from simrun.core.errors import InputError
+from simrun.inputs.own_units import without_own_units
 from simrun.inputs.streams import Streams
 from simrun.measures.columns import CLOCK, OBSERVATION, TIME
 from simrun.modeling.captions import caption_of
@@ -152,6 +153,7 @@ class Depicts(Protocol):
 
 def depiction_of(model: Model, unit: str | None) -> Depiction:
     """The model's own, or else the one that suits any."""
+    model = without_own_units(model)
     return model.depiction(unit) if isinstance(model, Depicts) else Depiction(model, unit)
 
 

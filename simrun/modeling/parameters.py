@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.core.config import plain
+from simrun.core.config import describe, plain
 from simrun.core.errors import InputError, brief
 from simrun.core.paths import by_position, keys_in_model, value_at
 from simrun.expressions.syntax import Call, Node
+from simrun.inputs.own_units import as_bare_number
 from simrun.measures.aggregates import Parameter
 from simrun.measures.exact import Exact
 from simrun.measures.linear import Linear, combine
@@ -65,9 +66,12 @@ def neighbours(model: Model, path: str, relative_step: float) -> Neighbours:
 
 def _number_at(model: Model, path: str) -> float:
     try:
-        value = plain(value_at(model, keys_in_model(model, path)))
+        keys = keys_in_model(model, path)
+        value = plain(value_at(model, keys))
     except InputError as error:
         raise InputError(f"the model has no parameter {path}: {error}") from None
+    if isinstance(value, str):
+        value = as_bare_number(describe(model).at(*keys).holding(value))
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"the parameter {path} must be a number, and is {brief(value)}")
     return value

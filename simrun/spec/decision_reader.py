@@ -7,13 +7,26 @@ from typing import Any
 from simrun.core import units
 from simrun.core.config import Entry, Kind
 from simrun.core.errors import InputError, Problems, brief
+from simrun.core.paths import changed
+from simrun.inputs.own_units import as_bare_number, unit_around
 from simrun.modeling.model import Model
 from simrun.spec.changes import entry_at, with_absolute_paths
 from simrun.spec.decisions import Axis, Space, in_words
-from simrun.spec.optimize import MOST_DECISIONS, Decision, found_at, is_number, settings_of
+from simrun.spec.optimize import MOST_DECISIONS, Decision, found_at, is_number, paths_by_name, settings_of
 
 _NUDGE = 0.001
 """A number is changed by this share of itself, but no more than this, to see whether the model takes fractions."""
+
+
+def with_bare_bounds(section: Any, model: Model) -> Any:
+    """Return a raw `optimize` section with each bound, such as 30s, in the `unit` of its input, if that gives one."""
+    for name, path in paths_by_name(section).items():
+        decision = section["decisions"].get(name, {})
+        for key in ("min", "max"):
+            if units.dimension(decision.get(key)):
+                bound = entry_at([model], path).holding(decision[key])
+                section = changed(section, ("decisions", name, key), as_bare_number(bound))
+    return section
 
 
 def read_space(decisions: dict[str, Decision], model: Model) -> Space:
@@ -95,7 +108,7 @@ def _in_spec_units(option: Entry) -> Any:
     if isinstance(option.value, list):
         return [_in_spec_units(option.child(position, item)) for position, item in enumerate(option.value)]
     if units.dimension(option.value):
-        return units.converted(option.value)
+        return as_bare_number(option) if unit_around(option) else units.converted(option.value)
     return option.value
 
 

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from simrun.core.config import Config, Count, Kind, Quantity, Seconds, Text, Whole, as_list, builtin
+from simrun.core.config import Config, Count, Kind, Quantity, Seconds, Text, Whole, as_list, builtin, describe
 from simrun.core.errors import InputError
-from simrun.core.paths import by_position, value_at
+from simrun.core.paths import by_position, changed, value_at
+from simrun.inputs.own_units import as_bare_number
 from simrun.modeling.model import Model
 
 MOST_DECISIONS = 500
@@ -93,7 +94,12 @@ def paths_by_name(section: Any) -> dict[str, str]:
 
 def settings_of(model: Model) -> dict[str, Any]:
     """The model's values, with those that it takes from its files."""
-    return model.as_spec() | model.implied_values()
+    settings = model.as_spec()
+    for text in describe(model).texts():
+        number = as_bare_number(text)
+        if number is not text.value:
+            settings = changed(settings, text.path, number)
+    return settings | model.implied_values()
 
 
 def found_at(settings: dict[str, Any], path: str) -> tuple[str, Any]:

@@ -128,7 +128,8 @@ def test_a_parameter_reaches_every_number_that_is_written_with_it(talks):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (desk(exponential("n") | {"unit": "second"}), "for.mean: must be a"),
+        (desk(exponential("n") | {"unit": "second"}), "for.mean: 'n' is in the spec's time unit"),
+        (desk(exponential("1min + 30s") | {"unit": "second"}), "cannot stand under `unit: second`"),
         (desk(1, entities={"call": {"arrivals": "6/h", "steps": {"delay": 1}}}), "arrivals: must be a time"),
     ],
 )

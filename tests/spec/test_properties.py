@@ -8,11 +8,14 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from simrun.core.config import describe
 from simrun.core.errors import InputError
+from simrun.core.paths import changed
 from simrun.core.progress import Progress
 from simrun.experiment.runner import run_on
 from simrun.experiment.sensitivity.variations import variations
 from simrun.experiment.workers import Workers
+from simrun.inputs.distributions.base import Distribution
 from simrun.measures.aggregates import aggregates_in
 from simrun.spec.loader import read_spec
 from simrun.spec.yaml_reader import Document
@@ -54,8 +57,27 @@ def test_the_stored_spec_gives_the_same_digits_from_another_folder(family, file,
     repeated = run_on(read(stored, Path(file.anchor)), Workers(1, Progress(), ()))
     assert digits(repeated) == digits(original)
     assert repeated.spec == stored
-    written, changed = ([row[1:] for row in digits(original) if row[0] == name] for name in ("written", "changed"))
-    assert written == changed and all(estimate is not None for _, estimate, *_ in written)
+    written, unchanged = ([row[1:] for row in digits(original) if row[0] == name] for name in ("written", "changed"))
+    assert written == unchanged and all(estimate is not None for _, estimate, *_ in written)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@settings(max_examples=30)
+@given(seed=SEEDS)
+def test_a_change_by_path_equals_the_spec_with_that_value_written_in(family, file, seed):
+    data = random_spec(seed, file.name, family=family) | RUN
+    model = read_if_stable(data, file.parent).scenarios[0].model
+    # Every duration's own numbers; a smaller one keeps the system stable, unless it is a gap.
+    for leaf in describe(data["model"]).leaves():
+        if leaf.key in ("mean", "sd") and "arrivals" not in leaf.path and not isinstance(leaf.value, str):
+            written = read(changed(data, ("model", *leaf.path), leaf.value * 0.99), file.parent).scenarios[0].model
+            by_path = model.with_changes({leaf.path: leaf.value * 0.99})
+            assert inputs_of(by_path) == inputs_of(written) != inputs_of(model)
+
+
+def inputs_of(model):
+    """The moments of each distribution, which do not depend on how it is stored."""
+    return [section.moments() for section in model.sections() if isinstance(section, Distribution)]
 
 
 def verdicts(data, folder):

@@ -67,7 +67,17 @@ from simrun.core.config.parsing import (
     parse_whole,
     refuse_rate,
 )
-from simrun.core.config.section import Config, builtin, plain, read_as, read_typed, sections_in
+from simrun.core.config.section import (
+    Config,
+    builtin,
+    keep_written_keys,
+    plain,
+    read_as,
+    read_typed,
+    sections_in,
+    validated_entries,
+    written_keys,
+)
 
 __all__ = [
     "ABOVE_ZERO",
@@ -120,6 +130,7 @@ __all__ = [
     "builtin",
     "check_sums_to_one",
     "describe",
+    "keep_written_keys",
     "listed",
     "lower_case",
     "parse_number",
@@ -134,4 +145,6 @@ __all__ = [
     "read_typed",
     "refuse_rate",
     "sections_in",
+    "validated_entries",
+    "written_keys",
 ]

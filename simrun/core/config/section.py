@@ -18,6 +18,8 @@ from simrun.core.errors import InputError, brief, under, unknown
 # Before fields had kinds, these were the only keys under which a plugin could take a rate. They still do,
 # whatever their type.
 _FORMER_RATE_KEYS = ("rate", "rates")
+# Kept among a section's attributes, as a cached property is: so it is copied and pickled, but not compared.
+_WRITTEN_KEYS = "_written_keys"
 
 
 class Config(BaseModel):
@@ -72,6 +74,9 @@ class Config(BaseModel):
 
     def spec_entries(self) -> Any:
         """Return its keys, `type` first, with their validated values. A section with a shorthand returns that."""
+        return written_keys(self) or self._field_entries()
+
+    def _field_entries(self) -> dict[str, Any]:
         entries = {}
         for name, field in type(self).model_fields.items():
             value = getattr(self, name)
@@ -97,6 +102,21 @@ class Config(BaseModel):
             return
         choices = ", or ".join(form.replace(" ", " with ") for form in forms)
         raise InputError(f"needs {choices}; it has {' and '.join(given) or 'none of these'}")
+
+
+def keep_written_keys(section: Config, keys: dict[str, Any]) -> None:
+    """Let a section that was just read show these keys, in place of its fields, to paths and to the stored spec."""
+    vars(section)[_WRITTEN_KEYS] = keys
+
+
+def written_keys(section: Config) -> dict[str, Any] | None:
+    """Return the keys that a section shows in place of its fields, if it keeps any."""
+    return vars(section).get(_WRITTEN_KEYS)
+
+
+def validated_entries(section: Config) -> Any:
+    """Return a section's entries as validation left them, whatever keys it keeps as written."""
+    return section._field_entries() if written_keys(section) else section.spec_entries()
 
 
 def sections_in(value: Any) -> Iterator[Config]:

@@ -1,6 +1,7 @@
 """`simrun sensitivity`: change each input in turn, and see whether the results move (Henderson 2005)."""
 
 import math
+from dataclasses import replace
 from time import perf_counter
 from typing import Annotated, Any, NamedTuple
 
@@ -23,6 +24,7 @@ from simrun.experiment.sensitivity.screening import asked_for, screened
 from simrun.experiment.sensitivity.variations import variations
 from simrun.experiment.workers import Workers
 from simrun.expressions.syntax import Node
+from simrun.inputs.own_units import without_own_units
 from simrun.inputs.streams import Purpose, Streams
 from simrun.intervals.estimate import Estimate
 from simrun.measures.aggregates import aggregates_in, has_gradient
@@ -76,7 +78,7 @@ class _Study:
     def __init__(self, spec: Spec, options: Options, workers: Workers) -> None:
         scenario = spec.scenarios[0]
         self._spec = spec
-        self._model = scenario.model
+        self._model = without_own_units(scenario.model)  # Means and averages come in the spec's unit.
         self._workers = workers
         self._seconds = options.seconds
         self._goal = PrecisionGoal(options.precision, spec.settings.confidence)
@@ -92,7 +94,7 @@ class _Study:
         texts = {name: text for name, text in spec.settings.measures.items() if name not in left_out}
         if not texts:
             texts = {name: text for name, text in self._model.usual_measures().items() if "density(" not in text}
-        self._subject = Subject.of(spec, texts)
+        self._subject = replace(Subject.of(spec, texts), model=self._model)
 
     def run(self) -> None:
         """Run rounds of growing size, until one is precise enough or the time is up."""

@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from simrun.core.arrays import Complexes, Floats, Ints
-from simrun.core.config import Share, SignedTime, check_sums_to_one
+from simrun.core.config import Share, SignedTime, check_sums_to_one, written_keys
 from simrun.core.errors import InputError
 from simrun.inputs.data_files import FileColumn
 from simrun.inputs.distributions.base import Distribution
@@ -79,8 +79,8 @@ class Constant(Atomic):
     def laplace(self, s: Complexes) -> Complexes:
         return np.exp(-s * self.value)
 
-    def spec_entries(self) -> float:
-        return self.value
+    def spec_entries(self) -> Any:
+        return written_keys(self) or self.value
 
 
 class Discrete(Atomic):

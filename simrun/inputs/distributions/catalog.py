@@ -7,16 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from simrun.core.arrays import Complexes, Floats
-from simrun.core.config import (
-    ByType,
-    Kind,
-    NonNegative,
-    ReadBy,
-    SignedTime,
-    check_sums_to_one,
-    parse_number,
-    read_typed,
-)
+from simrun.core.config import ByType, Kind, NonNegative, ReadBy, SignedTime, check_sums_to_one, parse_number
 from simrun.core.errors import InputError, Problems, brief
 from simrun.inputs.distributions.atomic import Constant, Discrete, Empirical, pick_with_rest
 from simrun.inputs.distributions.base import Distribution
@@ -24,7 +15,7 @@ from simrun.inputs.distributions.bounded import Pert, Triangular, Uniform
 from simrun.inputs.distributions.from_scipy import Scipy
 from simrun.inputs.distributions.unbounded import Exponential, Gamma, Lognormal, Normal, Weibull
 from simrun.inputs.lattice import shared
-from simrun.inputs.own_units import in_spec_unit
+from simrun.inputs.own_units import read_input
 
 
 def read_distribution(data: object) -> Distribution:
@@ -32,7 +23,7 @@ def read_distribution(data: object) -> Distribution:
     if isinstance(data, Distribution):
         return data
     if isinstance(data, dict):
-        return read_typed(in_spec_unit(data, DISTRIBUTIONS), "distribution", DISTRIBUTION_TYPES, family_named)
+        return read_input(data, DISTRIBUTIONS)
     try:
         return Constant(value=parse_number(data))
     except InputError:

@@ -6,15 +6,14 @@ is written, whatever it looks like.
 
 from typing import Any, NamedTuple
 
-from simrun.core.config import Config, Entry, Kind, describe, parse_number, read_as, refuse_rate
-from simrun.core.errors import InputError, KeyPath, Problem, under, unknown
+from simrun.core.config import Config, Entry, Kind, describe, parse_number, read_as, refuse_rate, written_keys
+from simrun.core.errors import InputError, KeyPath, Problem, unknown
 from simrun.core.paths import AsWritten, opened, section_of, value_at
-from simrun.core.units import without_units
+from simrun.core.units import current_unit, without_units
 from simrun.expressions.syntax import Number, names_in, parse
-from simrun.inputs.arrivals import ARRIVALS
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.base import Distribution
-from simrun.inputs.own_units import in_spec_unit
+from simrun.inputs.own_units import unit_around
 from simrun.models.process.parameters import ParameterTable, is_expression
 
 _LARGEST_EXACT_WHOLE = 2**53
@@ -81,8 +80,10 @@ class _Filler:
             self._unknown_names[entry.path] = names_in(node)[0]
             return entry.value
         text = without_units(entry.value)
-        if names_in(parse(text)):
+        reads_parameters = bool(names_in(parse(text)))
+        if reads_parameters or text != entry.value:
             _refuse_under_another_unit(entry)
+        if reads_parameters:
             self.expressions[entry.path] = text
             self.numbers[entry.path] = node.value
         is_whole = node.value.is_integer() and abs(node.value) < _LARGEST_EXACT_WHOLE
@@ -114,13 +115,15 @@ def _kept_as_written(written: Entry, value: Any) -> dict[KeyPath, Any]:
 
 
 def _refuse_under_another_unit(entry: Entry) -> None:
-    """A parameter is in the spec's unit, so it cannot stand in an input that gives another `unit` for its numbers."""
-    holder = entry.parent
-    while holder is not None:
-        if holder.section is not None:
-            with under(*holder.path):
-                in_spec_unit(holder.value, ARRIVALS)  # It refuses any text that it would have to scale.
-        holder = holder.parent
+    """Parameters and times come to numbers in the spec's unit, which an input's own `unit` would convert again."""
+    unit = unit_around(entry)
+    spec_unit = current_unit()
+    if unit is not None and spec_unit not in (None, unit):
+        raise InputError(
+            f"{entry.value!r} is in the spec's time unit, the {spec_unit}, so it cannot stand under `unit: {unit}`. "
+            "Leave `unit` out, and write each time with its own, as in `parameters: {talk: 90s}`.",
+            *entry.path,
+        )
 
 
 def _stored_form(value: Any, kept: dict[KeyPath, Any], numbers: dict[KeyPath, float]) -> Any:
@@ -130,7 +133,8 @@ def _stored_form(value: Any, kept: dict[KeyPath, Any], numbers: dict[KeyPath, fl
     if () in kept:
         return kept[()]
     section = section_of(value)
-    entries = (dict(section) if isinstance(section, Constant) else opened(section)).copy()
+    is_bare_number = isinstance(section, Constant) and not written_keys(section)
+    entries = (dict(section) if is_bare_number else opened(section)).copy()
     for key in {path[0] for path in kept}:
         entries[key] = _stored_form(entries[key], _within(kept, key), _within(numbers, key))
         if entries[key] is None:

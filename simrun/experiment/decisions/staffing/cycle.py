@@ -10,6 +10,7 @@ from simrun.core.units import SECONDS
 from simrun.inputs.arrivals import Trace
 from simrun.inputs.distributions.by_period import ByPeriod
 from simrun.inputs.distributions.dependent import Daily
+from simrun.inputs.own_units import without_own_units
 from simrun.inputs.poisson import Poisson
 from simrun.modeling.model import Model
 from simrun.modeling.servers import Schedule
@@ -36,6 +37,7 @@ def endless(model: Model, horizon: float) -> Model:
 
     InputError if some input cannot repeat.
     """
+    model = without_own_units(model)
     # One section at a time, since a list that is cut to fit may hold sections that have to change too.
     while changes := _next_changes(model, horizon):
         model = model.with_changes(changes)

@@ -1,0 +1,139 @@
+"""A change by path means what it would if it were written there, also in an input that gives its own `unit`."""
+
+import json
+import math
+import pickle
+
+import pytest
+
+import simrun
+from simrun.core.paths import changed, sections_by_path
+from simrun.experiment.decisions.staffing.cycle import endless
+from simrun.inputs.bootstrap import resampling_paths
+from simrun.inputs.distributions.base import Distribution
+from simrun.modeling.depiction import depiction_of
+from tests.support import assert_agrees, exponential, load, mm1, network, poisson, run
+
+SECONDS = {"unit": "second"}
+TALK = exponential(60) | SECONDS
+MIXTURE = {"type": "mixture", "weights": [1, 1], "components": [60, exponential(60)]} | SECONDS
+
+
+def process(duration):
+    calls = {"arrivals": poisson(0.001), "steps": [{"use": "unit", "name": "talk", "for": duration}]}
+    return {"type": "process", "resources": {"unit": 1}, "entities": {"calls": calls}}
+
+
+PLACES = {
+    "service": lambda duration: mm1(0.001, service=duration),
+    "stations.desk.service": lambda duration: network(desk={"arrivals": poisson(0.001), "service": duration}),
+    "entities.calls.steps.0.for": process,
+}
+
+
+def in_minutes(model, **keys):
+    return {"time_unit": "minute", "model": model, **keys}
+
+
+def mean_at(model, place):
+    sections = {".".join(map(str, path)): section for path, section in sections_by_path(model)}
+    assert isinstance(sections[place], Distribution)
+    return sections[place].average
+
+
+def assert_every_route_gives(minutes, model, place, key, value):
+    path = f"{place}.{key}"
+    specs = [load(in_minutes(changed(model, path, value)))]
+    for section in ({"scenarios": {"other": {path: value}}}, {"sweep": {path: [value]}}):
+        spec = load(in_minutes(model, **section))
+        specs += [spec, load(json.loads(json.dumps(spec.settings.as_spec())))]
+    assert [mean_at(spec.scenarios[0].model, place) for spec in specs] == pytest.approx([minutes] * 5)
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize(
+    ("duration", "key", "value", "minutes"),
+    [
+        (TALK, "mean", 120, 2),
+        (TALK, "mean", "3min", 3),
+        (TALK, "unit", "minute", 60),
+        (TALK, "unit", None, 60),
+        (exponential("2min") | SECONDS, "unit", "hour", 2),
+        (exponential(30) | {"unit": "minute"}, "unit", "second", 0.5),
+        (exponential(30), "unit", "second", 0.5),
+        ({"type": "constant", "value": 60} | SECONDS, "value", 90, 1.5),
+        (MIXTURE, "components.1.mean", 180, 2),
+        (MIXTURE, "components.0", 180, 2),
+        (MIXTURE, "weights.0", 3, 1),
+        (MIXTURE, "unit", "minute", 60),
+        ({"type": "daily", "base": 60, "effect": exponential(2), "period": 600} | SECONDS, "base", 120, 4),
+        ({"type": "lognormal", "log_mean": 1, "log_sd": 1} | SECONDS, "log_mean", math.log(120) - 0.5, 2),
+    ],
+)
+def test_every_route_reads_a_value_in_the_inputs_unit(place, duration, key, value, minutes):
+    assert_every_route_gives(minutes, PLACES[place](duration), place, key, value)
+
+
+def test_a_sweep_of_a_rate_is_in_its_unit():
+    model = mm1(1, servers="inf", arrivals=poisson(60) | {"unit": "hour"})
+    spec = load(in_minutes(model, sweep={"arrivals.rate": [60, 90]}))
+    assert [scenario.model.arrivals.rate for scenario in spec.scenarios] == [1, 1.5]
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_a_worker_that_does_not_know_the_specs_unit_reads_a_change_alike(place):
+    duration = {"type": "uniform", "min": 30, "max": "2min"} | SECONDS
+    model = pickle.loads(pickle.dumps(load(in_minutes(PLACES[place](duration))).scenarios[0].model))
+    assert mean_at(model.with_parameter(f"{place}.min", 60), place) == 1.5
+
+
+def test_a_file_within_an_input_with_a_unit_is_still_found_and_resampled(tmp_path):
+    (tmp_path / "talk.csv").write_text("talk\n60\n180\n")
+    duration = changed(MIXTURE, "components.1", {"type": "empirical", "file": str(tmp_path / "talk.csv")})
+    model = load(in_minutes(mm1(0.1, service=duration))).scenarios[0].model
+    assert resampling_paths(model) == [("service", "components", 1, "resample")]
+    assert model.with_parameter("service.components.0", 240).service.average == 3
+
+
+@pytest.mark.parametrize("mean", [60, "1min"])
+@pytest.mark.parametrize("method", ["ipa", "finite_difference"])
+def test_a_gradient_is_for_one_more_of_the_inputs_unit(mean, method):
+    model = mm1(0.5, service=exponential(mean) | SECONDS)
+    estimator = {"type": "auto", "steps": 200_000, "gradient": method}
+    (found,) = run(model, "gradient(mean(sojourn), service.mean)", estimator, time_unit="minute").estimates
+    # The sojourn is m / (1 - m / 2) minutes, whose slope at m = 1 is 4.
+    assert found.truth == pytest.approx(4 / 60)
+    assert_agrees(found, 4 / 60, within=0.15)
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize("mean", [60, "1min"])
+def test_a_decision_and_its_bounds_are_in_the_inputs_unit(place, mean):
+    def axis(**keys):
+        section = {"minimize": "mean(wait)", "decisions": {"talk": {"path": f"{place}.mean", **keys}}}
+        spec = load(in_minutes(PLACES[place](exponential(mean) | SECONDS), optimize=section), to_optimize=True)
+        assert load(spec.settings.as_spec(), to_optimize=True).search.space == spec.search.space
+        return spec.search.space.axes[0]
+
+    ranged = axis(min=30, max="2min")
+    assert (ranged.low, ranged.start, ranged.high) == (30, 60, 120)
+    listed = axis(values=["2min", 60, "30s"])
+    assert (listed.options, listed.start) == ((30, 60, 120), 1)
+
+
+def test_sensitivity_pictures_and_an_endless_day_are_the_same_in_either_unit():
+    def spec(rates, period, talk, arrivals_unit, talk_unit):
+        arrivals = {"type": "poisson", "rates": rates, "period": period} | arrivals_unit
+        model = mm1(1, arrivals=arrivals, service=exponential(talk) | talk_unit, horizon=180)
+        return in_minutes(model, measures={"stay": "mean(sojourn)"})
+
+    def outcomes(data):
+        model = load(data).scenarios[0].model
+        # So short a time ends the study with its first pilot, whose size is fixed.
+        effects = simrun.sensitivity(data, seconds=0.001, workers=1, quiet=True).sensitivity
+        return effects, depiction_of(model, "minute").diagram(), endless(model, 180).as_spec()
+
+    with_units = outcomes(spec([15, 45], 1, 30, {"unit": "hour"}, SECONDS))
+    bare = outcomes(spec([0.25, 0.75], 60, 0.5, {}, {}))
+    assert with_units == bare
+    assert len(bare[0]) >= 4
