@@ -1,7 +1,7 @@
 """The values that a spec gives by path, in scenarios, sweeps and decisions. Only a model can say what they mean."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from simrun.core.config import Entry, Kind, describe
@@ -10,6 +10,7 @@ from simrun.core.paths import SpecPath, changed, keys_in_model
 from simrun.core.plugins import MODELS
 from simrun.core.user_files import current_folder
 from simrun.inputs.arrivals import ARRIVALS
+from simrun.modeling.customers import ByClass
 from simrun.modeling.model import Model
 
 PlacedEntry = tuple[KeyPath, Entry]
@@ -23,10 +24,25 @@ def entry_at(models: Iterable[Model | Any], path: SpecPath) -> Entry:
             keys = keys_in_model(model, path)
         except InputError:
             continue
-        entry = describe(model, MODELS, where_undeclared=ARRIVALS).at(*keys)
+        entry = describe(model, MODELS, where_undeclared=ARRIVALS)
+        for key in keys:
+            entry = _declaring(entry, [key]).at(key)
         if entry.is_declared:
             return entry
     return describe(None, where_undeclared=ARRIVALS)
+
+
+def _declaring(entry: Entry, keys: Collection[Any]) -> Entry:
+    """Return the entry that declares these keys. A file with `by` was split by class, and each part has its keys."""
+    if isinstance(entry.value, ByClass) and "by_class" not in keys:
+        return entry.at("by_class", next(iter(entry.value.by_class), ""))
+    return entry
+
+
+def _holding(entry: Entry, value: Any) -> Entry:
+    if isinstance(value, dict) and "type" not in value:
+        entry = _declaring(entry, value)
+    return entry.holding(value)
 
 
 def changes_in(data: Mapping[str, Any], models: Mapping[str, Model]) -> Iterator[PlacedEntry]:
@@ -35,7 +51,7 @@ def changes_in(data: Mapping[str, Any], models: Mapping[str, Model]) -> Iterator
         own_models = [models[name]] if name in models else list(models.values())  # A sweep lengthens the names.
         for path, value in (changes or {}).items():
             if _may_hold_text(value):
-                yield ("scenarios", name, path), entry_at(own_models, path).holding(value)
+                yield ("scenarios", name, path), _holding(entry_at(own_models, path), value)
     for path, values in (data.get("sweep") or {}).items():
         yield from _each_option(("sweep", path), values, entry_at(models.values(), path))
     for name, decision in decisions_with_options(data.get("optimize")):
@@ -46,7 +62,7 @@ def changes_in(data: Mapping[str, Any], models: Mapping[str, Model]) -> Iterator
 def _each_option(place: KeyPath, options: list[Any], entry: Entry) -> Iterator[PlacedEntry]:
     for index, option in enumerate(options):
         if _may_hold_text(option):
-            yield (*place, index), entry.holding(option)
+            yield (*place, index), _holding(entry, option)
 
 
 def _may_hold_text(value: Any) -> bool:
@@ -79,7 +95,7 @@ def _absolute_if_file(leaf: Entry) -> Any:
 def with_files_anchored(data: dict[str, Any], models: Mapping[str, Model]) -> dict[str, Any]:
     """Return these sections of a spec with every file in them named so that it is found from anywhere.
 
-    A `model` among them is one that is not valid until a scenario completes it.
+    A `model` among them is plain data, such as one that is not valid until a scenario completes it.
     """
     entries = list(changes_in(data, models))
     for leaf in describe(data.get("model")).texts():

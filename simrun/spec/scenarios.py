@@ -10,6 +10,7 @@ from simrun.core.errors import InputError, KeyPath, Problem, Problems, brief
 from simrun.core.paths import applied, with_changes
 from simrun.modeling.model import Model
 from simrun.modeling.protocols import KnowsStability
+from simrun.spec.restoring import with_inputs_restored
 from simrun.spec.schema import BASE_SCENARIO, MOST_SCENARIOS
 from simrun.spec.spelling import with_text_as_spelt
 
@@ -29,7 +30,7 @@ class ReadModels(NamedTuple):
     """The models of a spec."""
 
     base: Model | Any
-    """The model as written. It may be incomplete, and so plain data, if every scenario completes it."""
+    """The model as written. It is plain data if it is incomplete, or if scenarios need inputs as they were written."""
     by_scenario: dict[str, Model]
     data: dict[str, Any]
     """The spec, in which text that looks like a number is now text."""
@@ -41,6 +42,10 @@ def read_models(data: dict[str, Any], may_be_unstable: bool = False) -> ReadMode
     base = None
     with base_problems.at("model"):
         base = plugins.read_plugin("model", data["model"])
+    restored = None if base is None else with_inputs_restored(base, data)
+    if restored is not None:
+        data = data | {"model": restored}
+        base = None
     data = with_text_as_spelt(data, data["model"] if base is None else base)
     if base is None:
         base = data["model"]

@@ -12,6 +12,8 @@ from simrun.experiment.decisions.staffing.cycle import endless
 from simrun.inputs.bootstrap import resampling_paths
 from simrun.inputs.distributions.base import Distribution
 from simrun.modeling.depiction import depiction_of
+from simrun.spec.loader import read_spec
+from simrun.spec.yaml_reader import Document
 from tests.support import assert_agrees, exponential, load, mm1, network, poisson, run
 
 SECONDS = {"unit": "second"}
@@ -137,3 +139,39 @@ def test_sensitivity_pictures_and_an_endless_day_are_the_same_in_either_unit():
     bare = outcomes(spec([0.25, 0.75], 60, 0.5, {}, {}))
     assert with_units == bare
     assert len(bare[0]) >= 4
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize(
+    ("duration", "key", "value", "minutes"),
+    [
+        ({"type": "uniform", "min": 60, "max": "180min"}, "unit", "second", 90.5),
+        (exponential("2min"), "unit", "second", 2),
+        ({"type": "constant", "value": 1}, "value", 3, 3),
+    ],
+)
+def test_a_scenario_changes_an_input_as_it_was_written(place, duration, key, value, minutes):
+    assert_every_route_gives(minutes, PLACES[place](duration), place, key, value)
+
+
+@pytest.mark.parametrize(
+    ("changes", "minutes"),
+    [
+        ({"service.file": "later.csv"}, [3, 4]),
+        ({"service": {"file": "later.csv"}}, [3, 4]),
+        ({"service.column": "hold"}, [0.5, 1]),
+        ({"service.unit": "minute"}, [90, 150]),
+        ({"service.where": "hold > 40"}, [2, 3]),
+        ({"service.by_class.a": 7}, [7, 2.5]),
+    ],
+)
+def test_a_scenario_changes_a_file_that_is_split_by_class(tmp_path, changes, minutes):
+    (tmp_path / "now.csv").write_text("kind,talk,hold\na,60,10\na,120,50\nb,120,30\nb,180,90\n")
+    (tmp_path / "later.csv").write_text("kind,talk\na,180\nb,240\n")
+    service = {"type": "empirical", "file": "now.csv", "column": "talk", "by": "kind"} | SECONDS
+    model = mm1(0.001, service=service, classes={"a": {"share": 0.5}, "b": {"share": 0.5}})
+    data = in_minutes(model, scenarios={"now": {}, "other": changes})
+    spec = read_spec(Document(data, "spec.yaml"), tmp_path, "spec")
+    for scenarios in (spec.scenarios, load(json.loads(json.dumps(spec.settings.as_spec()))).scenarios):
+        means = [[talk.average for talk in scenario.model.service.by_class.values()] for scenario in scenarios]
+        assert means == [[1.5, 2.5], minutes]
