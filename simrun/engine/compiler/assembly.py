@@ -6,7 +6,7 @@ from simrun.core.arrays import Floats
 from simrun.engine.compiler.base import Compiler
 from simrun.engine.compiler.columns import attribute_field
 from simrun.engine.compiler.recording import LAST_SLOPE, NEXT_SLOPE, RecordingPlan
-from simrun.engine.compiler.registers import IN_SYSTEM, NOW
+from simrun.engine.compiler.register_names import IN_SYSTEM, NOW
 from simrun.engine.kernel import structs
 from simrun.engine.kernel.codes import LEVEL_FIELDS, RECORD_FIELDS
 from simrun.engine.kernel.event_list import ENTRY, VACANT

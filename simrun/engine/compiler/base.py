@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from simrun.engine.compiler.emitter import Emitter
-from simrun.engine.compiler.registers import SERVER, UNREAD
+from simrun.engine.compiler.register_names import SERVER, UNREAD
 from simrun.engine.compiler.tables import Tables
 from simrun.engine.kernel.codes import EntityRole, EventType
 from simrun.engine.kernel.instructions import DelayOp, FailOp, GiveOp, LeaveOp, LoopOp, MendOp, UseOp

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simrun.core.arrays import Floats
-from simrun.engine.compiler.registers import level_of
+from simrun.engine.compiler.register_names import level_of
 from simrun.measures.columns import CUSTOMER, TIME, Column, count, flag
 from simrun.modeling.servers import Schedule, ServerPool
 

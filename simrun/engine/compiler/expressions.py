@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from simrun.engine.compiler.registers import NOW, attribute_slots, derived_names, initial_registers
+from simrun.engine.compiler.register_names import NOW
+from simrun.engine.compiler.registers import attribute_slots, derived_names, initial_registers
 from simrun.engine.kernel.codes import Ordering
 from simrun.engine.kernel.instructions import CompareOp
 from simrun.engine.kernel.structs import ExpressionStruct, LoadStruct

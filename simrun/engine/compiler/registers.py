@@ -1,26 +1,13 @@
-"""The names of the engine's registers, and of the slots in an entity's row.
+"""The engine's registers, and the slots in an entity's row.
 
 A register holds a number that expressions and measures can read. Names that begin with @ are the engine's own.
 """
 
+from simrun.engine.compiler.register_names import ENTITY_NUMBER, IN_SYSTEM, NOW, SERVER, UNREAD, level_of
 from simrun.engine.kernel.codes import LEVEL_FIELDS
 from simrun.engine.steps.base import BATCH_SIZE
 from simrun.engine.steps.description import Description
 from simrun.expressions.syntax import Name, Node, Number, call
-
-NOW = "now"
-IN_SYSTEM = "in_system"
-UNREAD = "@none"
-"""The register that counts hidden entities, and that nothing reads."""
-ENTITY_NUMBER = "@number"
-"""The slot that numbers the entities of a replication, from 1."""
-SERVER = "@server"
-"""The slot in which a hidden entity that stands for a server keeps that server's number."""
-
-
-def level_of(resource: str, field: str) -> str:
-    """The name of the register that holds one of a resource's levels."""
-    return f"@{field}:{resource}"
 
 
 def presence_counts(process: Description) -> list[str]:

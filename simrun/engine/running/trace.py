@@ -8,7 +8,7 @@ import numpy as np
 from simrun.core.arrays import Floats
 from simrun.engine.compiler.columns import attribute_field
 from simrun.engine.compiler.recording import FIRST_TABLE, TRACE_REGION
-from simrun.engine.compiler.registers import ENTITY_NUMBER
+from simrun.engine.compiler.register_names import ENTITY_NUMBER
 from simrun.engine.kernel.codes import LEAVERS, VisitOutcome
 from simrun.engine.running.simulation import EngineSimulation
 from simrun.inputs.streams import CHUNK

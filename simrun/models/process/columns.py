@@ -16,7 +16,8 @@ from simrun.engine.compiler.columns import (
     utilization_recipes,
     visits_table,
 )
-from simrun.engine.compiler.registers import level_of, presence_counts
+from simrun.engine.compiler.register_names import level_of
+from simrun.engine.compiler.registers import presence_counts
 from simrun.engine.steps.base import BATCH_SIZE
 from simrun.engine.steps.description import Description
 from simrun.engine.steps.resources import Resource

@@ -17,13 +17,12 @@ from simrun.engine.compiler.columns import (
     utilization_recipes,
     visits_table,
 )
-from simrun.engine.compiler.registers import IN_SYSTEM, level_of
+from simrun.engine.compiler.register_names import IN_SYSTEM, level_of
 from simrun.engine.kernel.codes import VisitOutcome
 from simrun.expressions.syntax import quoted
 from simrun.measures.columns import TIME, count, duration
 from simrun.modeling.arrival_driven import OCCUPANCY_COLUMNS
-from simrun.models.stations.layout import Layout
-from simrun.models.stations.resources import CACHED_LAYOUTS, resource_of
+from simrun.models.stations.layout import CACHED_LAYOUTS, Layout, resource_of
 
 _VISIT_COLUMNS = {"arrival_time", "wait", "service", "sojourn", "arrived", "served", "abandoned", "lost", "balked"}
 _TIME_COLUMNS = {*OCCUPANCY_COLUMNS, "busy", "on_duty", "down", "blocked"}

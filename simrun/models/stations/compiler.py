@@ -28,8 +28,7 @@ from simrun.engine.kernel.instructions import (
 from simrun.engine.kernel.structs import EntityTypeStruct
 from simrun.modeling.variates import Inputs
 from simrun.models.stations.emitter import CodeStage, StationEmitter, Tangent
-from simrun.models.stations.layout import Layout, Source
-from simrun.models.stations.resources import resource_of
+from simrun.models.stations.layout import Layout, Source, resource_of
 from simrun.models.stations.routing import Fork, ShortestQueue, destinations
 
 

@@ -8,7 +8,7 @@ from itertools import accumulate
 from typing import NamedTuple, TypeVar
 
 from simrun.engine.compiler.base import Compiler
-from simrun.engine.compiler.registers import level_of
+from simrun.engine.compiler.register_names import level_of
 from simrun.engine.compiler.tables import Tables
 from simrun.engine.kernel.instructions import (
     NO_INPUT,
@@ -25,8 +25,8 @@ from simrun.inputs.feeds import GapFeed
 from simrun.inputs.streams import Feed, Invertible, Opener, Streams
 from simrun.modeling.customers import of_class
 from simrun.modeling.variates import Inputs, opener_of
-from simrun.models.stations.layout import Layout
-from simrun.models.stations.resources import description_of, resource_of
+from simrun.models.stations.layout import Layout, resource_of
+from simrun.models.stations.resources import description_of
 
 Tangent = tuple[str, Invertible]
 """The path of an input, and what gives the derivatives of its values from the same uniforms."""

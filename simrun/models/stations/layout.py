@@ -17,6 +17,14 @@ ALONE = ""
 Routing = Fork | ShortestQueue | dict[str | None, float]
 """Where a class goes after a station. Among chances, None stands for leaving."""
 
+CACHED_LAYOUTS = 8
+"""What follows from a layout is kept for so many, since a scenario starts a run for each of its work units."""
+
+
+def resource_of(station: str) -> str:
+    """The name of a station's resource, and of the place where its visits are written down."""
+    return f"@station {station}"
+
 
 class Source(NamedTuple):
     """A stream of arrivals at a station."""

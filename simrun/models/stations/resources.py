@@ -4,16 +4,8 @@ from functools import lru_cache
 
 from simrun.engine.steps.description import Description, EntityType
 from simrun.engine.steps.resources import Repairs, Resource
-from simrun.models.stations.layout import Layout
+from simrun.models.stations.layout import CACHED_LAYOUTS, Layout, resource_of
 from simrun.models.stations.station import Station
-
-CACHED_LAYOUTS = 8
-"""What follows from a layout is kept for so many, since a scenario starts a run for each of its work units."""
-
-
-def resource_of(station: str) -> str:
-    """The name of a station's resource, and of the place where its visits are written down."""
-    return f"@station {station}"
 
 
 @lru_cache(CACHED_LAYOUTS)

@@ -22,8 +22,8 @@ from simrun.modeling.variates import Inputs
 from simrun.models.stations.columns import recipes_of
 from simrun.models.stations.compiler import StationCompiler
 from simrun.models.stations.emitter import Tangent
-from simrun.models.stations.layout import Layout
-from simrun.models.stations.resources import CACHED_LAYOUTS, description_of, resource_of
+from simrun.models.stations.layout import CACHED_LAYOUTS, Layout, resource_of
+from simrun.models.stations.resources import description_of
 from simrun.models.stations.standstill import deadlocked_stations, deserted_station, fullest_station
 
 _OUTCOME_WORDS = {
