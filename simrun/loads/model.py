@@ -85,8 +85,7 @@ class QueueingModel(Model):
         """A fresh watch for one run, unless no queue can grow without end."""
         if not self._may_grow:
             return None
-        slowest = max((scale.time for scale in self._time_scales if scale.needed > 1), default=0.0)
-        return GrowthWatch(self._offered_work, slowest)
+        return GrowthWatch(self._offered_work, self._pool_loads, self._time_scales)
 
     def check_for_growth(self, streams: Streams) -> None:
         """Raise RunError if a pilot's queues keep growing.

@@ -1,8 +1,10 @@
 """A queue that grows though no formula says so stops the run, and one that does not is left alone."""
 
+import numpy as np
 import pytest
 
 from simrun.core.errors import RunError
+from simrun.inputs.streams import Purpose, Streams
 from tests.support import ONE_PLACE, assert_agrees, exponential, load, mm1, network, poisson, row
 
 
@@ -69,3 +71,66 @@ def test_an_overload_that_no_formula_shows_stops_even_a_short_run(model, queue):
 def test_the_same_networks_run_when_they_can_keep_up(model, rate):
     assert verdict(model).stable is None
     assert_agrees(row(model, "rate(served)", steps=1e6), rate, within=0.02)
+
+
+def hidden_load(arrivals, service=None, desk=1, **keys):
+    """One queue, behind a condition that keeps its load from being judged."""
+    use = {"use": "desk", "for": service or exponential(1)}
+    job = {"arrivals": arrivals, "steps": [{"if": "open", "then": use}], **keys}
+    return {"type": "process", "variables": {"open": 1}, "resources": {"desk": desk}, "entities": {"job": job}}
+
+
+def seasons(*rates, period, **keys):
+    return {"type": "poisson", "rates": list(rates), "period": period, **keys}
+
+
+BUSY_SEASON = hidden_load(seasons(1.5, 0.25, 0.25, 0.25, period=100_000))
+OFF_SHIFT = hidden_load(poisson(0.67), desk={"servers": {"counts": [0, 2], "period": 45_000}})
+LONG_REPAIRS = {"uptime": exponential(20_000), "repair": exponential(5000)}
+SWINGING = {
+    "season": hidden_load(seasons(2.5, 0.3, 0.3, 0.3, period=3000)),
+    "rota": hidden_load(poisson(0.9), desk={"servers": {"counts": [0, 2], "period": 10_000}}),
+    "busyness": hidden_load(seasons(0.8, period=3000, busyness={"type": "gamma", "mean": 1, "sd": 0.5})),
+    "breakdowns": hidden_load(poisson(0.7), desk={"breakdowns": LONG_REPAIRS}),
+    "batches": hidden_load(poisson(0.00095), batch=1000),
+    "heavy tail": hidden_load(poisson(0.3), {"type": "scipy", "name": "pareto", "parameters": {"b": 1.5}}),
+    "backlog": hidden_load(poisson(0.98), initial=20_000),
+    "blocking": blocking_line(0.98 * 2 / 3),
+    "busy season": BUSY_SEASON,
+    "off shift": OFF_SHIFT,
+}
+
+
+@pytest.mark.parametrize("name", SWINGING)
+def test_a_stable_queue_that_swings_widely_is_left_alone(name):
+    model = load({"model": SWINGING[name]}).scenarios[0].model
+    assert model.growth_watch() is not None
+    model.check_for_growth(Streams(1, Purpose.PILOT, 0))
+
+
+def test_the_wait_over_a_long_off_shift_is_that_of_a_fluid():
+    """The line rises to 0.67 T in the off shift, and drains at 2 − 0.67. The mean wait is that triangle's area, over
+    the 1.34 T arrivals of a cycle."""
+    period = 45_000
+    area = 0.67 * period * (period + 0.67 * period / 1.33) / 2
+    assert row(OFF_SHIFT, "mean(wait)", steps=1.3e6).estimate == pytest.approx(area / (1.34 * period), rel=0.01)
+
+
+def test_an_overload_is_seen_through_its_seasons():
+    with pytest.raises(RunError, match="keeps growing"):
+        row(hidden_load(seasons(3.5, 0.3, 0.3, 0.3, period=1000)), "mean(wait)", steps=2000)
+
+
+@pytest.mark.parametrize(("dip", "is_stopped"), [(None, True), (0, False), (3000, False)])
+def test_a_line_that_has_lately_fallen_back_is_not_growing(dip, is_stopped):
+    """Half of all who have come are waiting at each look, which is 4,096 at the first."""
+    watch = load({"model": hidden_load(poisson(0.5))}).scenarios[0].model.growth_watch()
+    counts = {8192: 4096, 16_384: 8192, 32_768: 16_384, 50_000: 25_000 if dip is None else dip, 65_536: 32_768}
+    stopped = False
+    for arrivals, waiting in counts.items():
+        assert watch.is_due(arrivals, arrivals)
+        try:
+            watch.look(arrivals, arrivals, np.full(waiting, float(arrivals)), lambda: "the queue")
+        except RunError:
+            stopped = True
+    assert stopped is is_stopped

@@ -32,6 +32,8 @@ def endless_waits(system: System) -> EndlessWaits:
     entities = system.entities[state["first_entity"] : state["fresh"]]
     is_waiting = (entities["line"] > 0) | (entities["watch"] > 0)
     has_timer = entities["place"] != 0
-    waiting = entities[is_waiting & ~has_timer]
-    waiting = waiting[system.instructions["operation"][waiting["pc"]] != Opcode.BATCH]
-    return EndlessWaits(waiting["asked"], waiting["pc"])
+    # Only two fields are copied, as whole records take many times as long.
+    waiting = np.flatnonzero(is_waiting & ~has_timer)
+    instructions = entities["pc"][waiting]
+    is_endless = system.instructions["operation"][instructions] != Opcode.BATCH
+    return EndlessWaits(entities["asked"][waiting[is_endless]], instructions[is_endless])
