@@ -85,7 +85,7 @@ class PoolDescription:
     capacity: int | None = None
     """The most that can be present, those in service included."""
     balking: float = 0.0
-    """The chance that one who comes from outside does not join a long line."""
+    """The chance that one who comes from outside does not join the longest line that can form."""
     label: str = ""
     """How messages name it, where that is not by its name."""
     column_prefixes: frozenset[str] = frozenset()

@@ -104,8 +104,10 @@ def _doubt_of_layout(system: OfferedWork, loads: list[PoolLoad]) -> str:
     for load in loads:
         if len(load.pools) > 1:
             return "the loads depend on which of a choice of resources is free"
-        if load.offered_load >= FULL_LOAD and not load.capacity and load.longest_patience is None:
-            doubt = _doubt_of_losses(system, load)
+        if load.offered_load >= FULL_LOAD and not load.capacity:
+            doubt = (
+                _doubt_of_losses(system, load) if load.longest_patience is None else _doubt_of_patience(system, load)
+            )
             if doubt:
                 return doubt
     if _has_feedback_among_classes(system, loads):
@@ -134,9 +136,27 @@ def _doubt_of_losses(system: OfferedWork, load: PoolLoad) -> str:
         return f"how many give up{load.place} turns on the state of the system"
     if some_give_up and pool.shares_servers:
         return f"only those who find no server at work{load.place} ever give up"
-    if some_give_up and (pool.has_priorities or pool.discipline == "lifo"):
+    if some_give_up and _may_pass_over(pool):
         return f"those who never give up{load.place} may be passed over for ever"
     return ""
+
+
+def _doubt_of_patience(system: OfferedWork, load: PoolLoad) -> str:
+    """Why a pool that is offered too much may have no steady state, though all give up in the end.
+
+    Those who are passed over stay for their whole patience, so their number is finite only if its mean is. Where all
+    take their turn, the wait settles at the length that enough of them do not outlast, whatever that mean.
+    """
+    (pool,) = load.pools
+    if load.longest_patience != math.inf or not _may_pass_over(pool):
+        return ""
+    if pool.name not in system.fed_pools and load.offered_load * (1 - pool.balking) < FULL_LOAD:
+        return ""
+    return f"those who are passed over{load.place} may pile up, as their patience is not known to have a finite mean"
+
+
+def _may_pass_over(pool: PoolDescription) -> bool:
+    return pool.has_priorities or pool.discipline == "lifo"
 
 
 def _has_feedback_among_classes(system: OfferedWork, loads: list[PoolLoad]) -> bool:

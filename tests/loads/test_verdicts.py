@@ -84,6 +84,32 @@ def test_those_who_never_give_up_may_be_starved_by_those_who_do(priority, discip
 
 
 @pytest.mark.parametrize(
+    ("rate", "discipline", "power", "stable"),
+    [(2, "lifo", 0.3, None), (2, "lifo", 1.5, True), (0.5, "lifo", 0.3, True), (2, "fifo", 0.3, True)],
+)
+def test_those_passed_over_pile_up_if_their_patience_has_no_mean(rate, discipline, power, stable):
+    queue = mm1(rate, patience=pareto(power), discipline=discipline)
+    step = {"use": "desk", "for": exponential(1), "patience": pareto(power)}
+    for model in (queue, process(rate, step, desk={"discipline": discipline})):
+        assert read(model).stability().stable is stable
+
+
+@pytest.mark.parametrize("keys", [{}, {"initial": 1}, {"batch": 5}])
+def test_a_number_at_which_all_balk_is_never_passed(keys):
+    """It is M/M/1/1, since only the first of a batch joins."""
+    model = mm1(3, balking=[0, 1, 0], **keys)
+    assert read(model).stability().stable
+    assert_agrees(row(model, "mean(in_system)", steps=1e5), 3 / 4)
+
+
+def test_a_number_at_which_all_balk_is_no_limit_to_a_line_that_gets_past_it():
+    assert "which is not below 1" in refusal({"model": mm1(3, balking=[0, 1, 0], initial=2)})
+    desk = {"arrivals": poisson(3), "service": 1, "balking": [0, 1, 0]}
+    door = {"arrivals": poisson(0.1), "service": 1, "routing": "desk"}
+    assert "which is not below 1" in refusal({"model": network(door=door, desk=desk)})
+
+
+@pytest.mark.parametrize(
     ("route", "stable"), [("aab", True), ("abb", True), ("aabb", True), ("aba", None), ("abca", None), ("abba", None)]
 )
 def test_loads_below_one_are_enough_unless_classes_go_round(route, stable):

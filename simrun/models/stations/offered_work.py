@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from simrun.inputs.distributions.base import Distribution
+from simrun.loads.dependence import doubt_of_batches
 from simrun.loads.description import (
     ArrivalStream,
     CustomerBranch,
@@ -37,8 +38,11 @@ class _StationWork:
     def __init__(self, traffic: Traffic) -> None:
         self._traffic = traffic
         self._layout = layout = traffic.layout
-        self._pools = {name: _pool(layout, name) for name in layout.stations}
+        self._feeds = traffic.feeds()
+        self._pools = {name: _pool(layout, name, self._lasting_balking(name)) for name in layout.stations}
         self._streams = [(source, _stream(layout, source)) for source in layout.sources()]
+        services = [service for station in layout.stations.values() for _, service in each_class(station.service)]
+        self._doubt_of_batches = doubt_of_batches((stream for _, stream in self._streams), services)
         self._entering = self._entering_rates()
         if layout.population:
             self._flows = self._closed_flows()
@@ -67,16 +71,33 @@ class _StationWork:
             pools=tuple(self._pools.values()),
             demands=tuple(self._demand(name) for name in layout.stations if name in self._classes_at),
             load_formula="arrival rate × mean service / servers",
-            feeds=self._traffic.feeds(),
+            feeds=self._feeds,
             congestion_spreads_back=has_capacity or not layout.routes_by_chance_alone,
             longest_stay=self._longest_stay(),
             inputs=tuple(self._inputs()),
             branches=tuple(self._branches()),
             arrival_columns=frozenset(["arrived"]),
-            doubt="its routes may send customers round for ever" if is_endless else "",
+            doubt="its routes may send customers round for ever" if is_endless else self._doubt_of_batches,
         )
 
     # Flows
+
+    def _lasting_balking(self, name: str) -> float:
+        """The chance of balking at the longest line that can form.
+
+        A number at which all balk is never passed, even by a batch, whose members choose in turn. Only those who are
+        there at the start, or who come from another station, can take the line beyond it.
+        """
+        chances = self._layout.stations[name].balking
+        if not chances:
+            return 0.0
+        feeders = {origin for origin, targets in self._feeds.items() if name in targets}
+        if self._layout.routes_by_chance_alone:
+            # One who comes straight back adds nobody, as a fork might.
+            feeders.discard(name)
+        if not feeders and 1 in chances[self._layout.initial_count(name) :]:
+            return 1.0
+        return chances[-1]
 
     def _entering_rates(self) -> Flows:
         """Over a horizon, those present at the start count as spread over it."""
@@ -99,6 +120,8 @@ class _StationWork:
 
     def _assured_flows(self) -> Flows:
         stations = self._layout.stations
+        if self._doubt_of_batches:
+            return {}
         if all(station.loses_nobody for station in stations.values()):
             return self._flows
         admitted = {}
@@ -194,7 +217,7 @@ def _stream(layout: Layout, source: Source) -> ArrivalStream:
     return ArrivalStream(source.name, source.process, batch, layout.path(source.station, "batch"))
 
 
-def _pool(layout: Layout, name: str) -> PoolDescription:
+def _pool(layout: Layout, name: str, balking: float) -> PoolDescription:
     station = layout.stations[name]
     return PoolDescription(
         name,
@@ -204,7 +227,7 @@ def _pool(layout: Layout, name: str) -> PoolDescription:
         restarts_preempted=station.preempt == "restart",
         breakdowns=station.breakdowns,
         capacity=station.capacity,
-        balking=station.balking[-1] if station.balking else 0.0,
+        balking=balking,
         column_prefixes=frozenset([name]),
         waiting_columns=_columns(name, *_WAITING_COLUMNS),
         input_columns=frozenset(prefix(name) + key for key in ("service", "arrived")),

@@ -32,7 +32,7 @@ _MEAN_TOLERANCE = 1e-6
 _ZERO_MEAN = 1e-12
 _ALL_MOMENTS = 4
 _FUNCTIONS_THAT_JUMP = ("if", "floor", "ceil", "%")
-_ROLES_THAT_STEER = (Role.CONDITION, Role.CHANCE, Role.COUNT, Role.CHOICE)
+ROLES_THAT_STEER = (Role.CONDITION, Role.CHANCE, Role.COUNT, Role.CHOICE)
 
 
 class CaseMoments(NamedTuple):
@@ -75,7 +75,7 @@ class AttributeCases:
         self._smooth: set[str] = set()
         attributes = _unchanged_attributes(process, kind)
         values = [value for step in walk_steps(process.entities[kind].steps) for value in step.values()]
-        steering = _read_by((value.value for value in values if value.role in _ROLES_THAT_STEER), attributes)
+        steering = _read_by((value.value for value in values if value.role in ROLES_THAT_STEER), attributes)
         self._stand_ins = {
             name: value
             for name, value in attributes.items()

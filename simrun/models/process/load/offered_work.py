@@ -15,6 +15,7 @@ from simrun.inputs.distributions.atomic import Atomic
 from simrun.loads.description import CustomerBranch, DrawnInput, OfferedWork, PoolDemand, Visits
 from simrun.loads.periods import is_by_period
 from simrun.models.process.load.counter import Outlook, WorkCounter
+from simrun.models.process.load.dependence import doubt_of_dependence
 from simrun.models.process.load.holdings import holding_time, mean_patience, visitor_weights
 from simrun.models.process.load.pools import columns_by_step, pool_of_delay, resource_pools
 from simrun.models.process.load.rates import ProcessRates, arrival_streams
@@ -38,6 +39,7 @@ class _ProcessWork:
         self._process = process
         self._columns = columns_by_step(process)
         self._nodes = expression_nodes(process)
+        self._doubt_of_dependence = doubt_of_dependence(process)
         self._pools = {pool.name: pool for pool in resource_pools(process, self._columns)}
         self._typical = ProcessRates(process, Outlook.TYPICAL)
         self._servers_at = self._find_servers()
@@ -108,7 +110,8 @@ class _ProcessWork:
         order = {name: number for number, name in enumerate(self._pools)}
         for pools, visits in visits_to.items():
             labels = " or ".join(self._label(name) for name in sorted(pools, key=order.__getitem__))
-            assured = self._assured.work.get(pools, 0.0)
+            # Dependence may lower the work as well as raise it.
+            assured = 0.0 if self._doubt_of_dependence else self._assured.work.get(pools, 0.0)
             offered = self._offered.work.get(pools, 0.0)
             yield PoolDemand(f"the time spent at {labels}", pools, tuple(visits), assured, offered)
 
@@ -176,6 +179,8 @@ class _ProcessWork:
     # What is in doubt
 
     def _doubts(self) -> Iterator[str]:
+        if self._doubt_of_dependence:
+            yield self._doubt_of_dependence
         yield from self._offered.doubts
         for name, resource in self._process.resources.items():
             if resource.breakdowns and resource.breakdowns.needs:
