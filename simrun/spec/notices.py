@@ -74,9 +74,10 @@ def _may_hold_durations(leaf: Entry) -> bool:
 def _doubts_of_needless_units(texts: _Texts) -> Iterator[Problem]:
     """A time where a plain number is due becomes another number in another time unit."""
     for path, leaf in texts.items():
-        if leaf.kind is Kind.NUMBER and units.dimension(leaf.value):
+        if leaf.kind_due() is Kind.NUMBER and units.dimension(leaf.value):
             number = units.converted(leaf.value)
-            yield Problem(f"is not in the spec's time unit, and {leaf.value} is read as the number {number:g}", path)
+            cause = "is neither a time nor a rate" if leaf.is_multiplier else "is not in the spec's time unit"
+            yield Problem(f"{cause}, and {leaf.value} is read as the number {number:g}", path)
 
 
 def _doubts_of_models(spec: Spec) -> Iterator[Problem]:

@@ -125,6 +125,14 @@ class Entry:
             holder = holder.parent
         return holder
 
+    def kind_due(self, drawn: Kind | None = None) -> Kind | None:
+        """Return its kind in use. A distribution declares times, but may be a multiplier, or be drawn as this kind."""
+        if self.kind is not Kind.TIME or self.is_fixed:
+            return self.kind
+        if self.is_multiplier:
+            return Kind.NUMBER
+        return drawn or Kind.TIME
+
     def child(self, key: Any, value: Any) -> "Entry":
         """Return the entry that this value would be, under this key."""
         return Entry(value, self._declaration_under(key), fallback=self._fallback, parent=self, key=key)

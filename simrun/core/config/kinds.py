@@ -64,7 +64,7 @@ Fixed = Annotated[_Value, Mark.FIXED]
 """Marks what says where, when or which, and so is no input to vary: `Fixed[Time]` for a horizon."""
 
 Multiplier = Annotated[_Value, Mark.MULTIPLIER]
-"""Marks a distribution whose draws multiply something else, so that its mean is no time."""
+"""Marks a distribution whose draws multiply something else, as a batch's size does, so that its mean is no time."""
 
 Unlabelled = Annotated[_Value, Mark.UNLABELLED]
 """Marks a key whose entries' names say enough: `triage.servers` is the label of stations.triage.servers."""

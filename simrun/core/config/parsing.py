@@ -23,6 +23,10 @@ class WrittenFloat(float):
     text: str
 
 
+class WrittenQuantity(WrittenFloat):
+    """A time or a rate in the spec's unit, which remembers its spelling and so which of the two it is."""
+
+
 def parse_number(value: object) -> float:
     """Read a finite number, which may be written 1e6, 1_000, 95%, or as a time or a rate."""
     if isinstance(value, str):

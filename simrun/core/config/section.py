@@ -12,7 +12,15 @@ from simrun.core import units
 from simrun.core.config.entries import describe
 from simrun.core.config.kinds import Kind
 from simrun.core.config.messages import explained
-from simrun.core.config.parsing import WrittenFloat, WrittenInt, listed, lower_case, refuse_rate, refuse_unit
+from simrun.core.config.parsing import (
+    WrittenFloat,
+    WrittenInt,
+    WrittenQuantity,
+    listed,
+    lower_case,
+    refuse_rate,
+    refuse_unit,
+)
 from simrun.core.errors import InputError, brief, under, unknown
 
 # Before fields had kinds, these were the only keys under which a plugin could take a rate. They still do,
@@ -160,6 +168,8 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, WrittenQuantity):
+        return float(value)
     return "inf" if value == math.inf else value
 
 

@@ -71,7 +71,7 @@ class _Lister:
         if entity.arrivals:
             yield self._at((*path, "arrivals"), label.then("arrivals"))
         if entity.batch:
-            yield self._at((*path, "batch"), label.then("batch"))
+            yield self._at((*path, "batch"), label.then("batch"), Whole)
         for attribute in entity.attributes:
             yield from self._of_assigned((*path, "attributes", attribute), label.then("attributes", attribute))
         yield from self._of_steps(entity.steps, path, label)

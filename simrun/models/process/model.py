@@ -95,6 +95,7 @@ class Process(QueueingModel, Windowed):
     )
     _window_expressions: dict[str, str] = PrivateAttr({})
     """The horizon and measure_from as they were written, where that was with parameters."""
+    _window_doubts: list[Problem] = PrivateAttr([])
 
     @model_validator(mode="wrap")
     @classmethod
@@ -107,10 +108,11 @@ class Process(QueueingModel, Windowed):
         numbers = {}
         for entry in describe(window, Windowed).children():
             if entry.kind is not None and entry.kind.is_number and is_expression(entry.value):
-                numbers[entry.key] = values.number(entry.value, entry.path)
+                numbers[entry.key] = values.number(entry.value, entry.path, kind=entry.kind)
         values.problems.raise_any()
         model = validate(data | numbers)
         model._window_expressions = {key: values.stored[(key,)] for key in numbers}
+        model._window_doubts = values.doubts
         return model
 
     @cached_property
@@ -153,7 +155,8 @@ class Process(QueueingModel, Windowed):
 
     def doubts(self, measured: Set[str]) -> list[Problem]:
         in_window = names_in(*map(parse, self._window_expressions.values()))
-        return list(doubts_about(self.description, {*self._reading.names_read, *in_window}, measured))
+        others = doubts_about(self.description, {*self._reading.names_read, *in_window}, measured)
+        return [*self._window_doubts, *self._reading.doubts, *others]
 
     def depiction(self, unit: str | None) -> "Depiction":
         from simrun.models.process.depiction import ProcessDepiction

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simrun.core import units
-from simrun.core.config import parse_number
+from simrun.core.config import WrittenQuantity, parse_number
 from simrun.core.errors import InputError, brief
 from simrun.expressions import rowwise
 from simrun.expressions.syntax import Call, Name, Node, Number, parse
@@ -16,6 +16,8 @@ class ParameterTable:
 
     def __init__(self) -> None:
         self.values: dict[str, float] = {}
+        self.dimensions: dict[str, str] = {}
+        """Whether it is a time or a rate, for each parameter that is written with a unit."""
         self.names_read: set[str] = set()
         """Every name in the expressions so far, whether it is a parameter or not."""
 
@@ -23,7 +25,7 @@ class ParameterTable:
         """Parse a number or an expression, and work out each part that holds only numbers and parameters."""
         written = in_plain_form(data)
         if isinstance(written, float):
-            return Number(written)
+            return Number(float(written))
         return self._folded(parse(written))
 
     def _folded(self, node: Node) -> Node:
@@ -48,6 +50,12 @@ def in_plain_form(data: Any) -> float | str:
         raise InputError(f"must be a number or an expression, not {brief(data)}")
     if isinstance(data, str) and is_expression(data):
         return units.without_units(data)
+    if isinstance(data, WrittenQuantity):
+        return data
+    if isinstance(data, str) and units.dimension(data):
+        quantity = WrittenQuantity(parse_number(data))  # So that a scenario's model has the same doubts.
+        quantity.text = data.strip()
+        return quantity
     return parse_number(data)
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, Field
 
-from simrun.core.config import Config, Whole, parse_text
-from simrun.core.errors import InputError, KeyPath, Problems
+from simrun.core.config import Config, Kind, Whole, parse_text
+from simrun.core.errors import InputError, KeyPath, Problem, Problems
 from simrun.engine.steps.base import walk_steps
 from simrun.engine.steps.description import Description, EntityType
 from simrun.engine.steps.resources import Resource, Stock
@@ -37,13 +37,15 @@ class ReadProcess(NamedTuple):
     """Its keys, in a form that reads the same anywhere: times are numbers, and sections are validated."""
     names_read: set[str]
     """The names that its expressions read."""
+    doubts: list[Problem]
+    """Of times and rates in keys of another kind."""
 
 
 def read_parameters(data: Mapping[Any, Any]) -> ValueReader:
     """Return a reader that knows these parameters. Each may be written with those before it."""
     values = ValueReader()
     for name, value in _named(data, ("parameters",), values.problems).items():
-        values.parameters.values[name] = values.number(value, ("parameters", name))
+        values.add_parameter(name, value)
     return values
 
 
@@ -81,7 +83,7 @@ def read_process(data: Mapping[str, Any], horizon: float | None, stops_dead: boo
     check_names(process, values)
     check_steps(process, problems)
     problems.raise_any()
-    return ReadProcess(process, _stored(data, (), values.stored), values.parameters.names_read)
+    return ReadProcess(process, _stored(data, (), values.stored), values.parameters.names_read, values.doubts)
 
 
 def _named(data: Mapping[Any, Any], path: KeyPath, problems: Problems) -> dict[str, Any]:
@@ -138,11 +140,11 @@ def _read_entity(data: Any, path: KeyPath, steps: StepReader, horizon: float | N
             arrivals.check_horizon(horizon)
     batch = None
     if "batch" in given:
-        batch = values.section(given["batch"], (*path, "batch"), _BatchSize)
+        batch = values.section(given["batch"], (*path, "batch"), _BatchSize, Kind.COUNT)
     attributes = _read_attributes(given.get("attributes", {}), (*path, "attributes"), values)
     initial = 0
     if "initial" in given:
-        initial = values.number(given["initial"], (*path, "initial"), _InitialCount)
+        initial = values.number(given["initial"], (*path, "initial"), _InitialCount, Kind.COUNT)
     steps_key = "forever" if "forever" in given else "steps"
     return EntityType(
         steps=steps.steps(given[steps_key], (*path, steps_key)),

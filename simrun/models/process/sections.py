@@ -6,7 +6,17 @@ is written, whatever it looks like.
 
 from typing import Any, NamedTuple
 
-from simrun.core.config import Config, Entry, Kind, describe, parse_number, read_as, refuse_rate, written_keys
+from simrun.core.config import (
+    Config,
+    Entry,
+    Kind,
+    WrittenQuantity,
+    describe,
+    parse_number,
+    read_as,
+    refuse_rate,
+    written_keys,
+)
 from simrun.core.errors import InputError, KeyPath, Problem, unknown
 from simrun.core.paths import AsWritten, opened, section_of, value_at
 from simrun.core.units import current_unit, without_units
@@ -14,6 +24,7 @@ from simrun.expressions.syntax import Number, names_in, parse
 from simrun.inputs.distributions.atomic import Constant
 from simrun.inputs.distributions.base import Distribution
 from simrun.inputs.own_units import unit_around
+from simrun.models.process.misplaced_units import misplaced_unit
 from simrun.models.process.parameters import ParameterTable, is_expression
 
 _LARGEST_EXACT_WHOLE = 2**53
@@ -25,25 +36,29 @@ class ReadSection(NamedTuple):
     value: Any
     stored: Any
     """What the model keeps in its place: the value itself, or else a form that shows how it was written."""
+    doubts: list[Problem]
 
 
-def read_section(data: Any, annotation: Any, parameters: ParameterTable) -> ReadSection:
-    """Validate data as this annotation. It may be what an earlier reading stored, which is then kept if it can be."""
+def read_section(data: Any, annotation: Any, parameters: ParameterTable, drawn: Kind | None = None) -> ReadSection:
+    """Validate data as this annotation. It may be what an earlier reading stored, which is then kept if it can be.
+
+    `drawn` is the kind of a distribution's draws, if that is known.
+    """
     if isinstance(data, Config) and not isinstance(data, AsWritten):
-        return ReadSection(read_as(annotation, data), data)
+        return ReadSection(read_as(annotation, data), data, [])
     written = describe(_reopened(data), annotation)
     if written.kind is Kind.TIME:
         refuse_rate(written.value)
-    filler = _Filler(parameters)
+    filler = _Filler(parameters, drawn)
     filled = written.with_leaves(filler.filled)
     if isinstance(data, AsWritten) and data.numbers == filler.numbers:
-        return ReadSection(read_as(annotation, data.section), data)
+        return ReadSection(read_as(annotation, data.section), data, filler.doubts)
     try:
         value = read_as(annotation, filled)
     except InputError as error:
         raise InputError(map(filler.explained, error.problems)) from None
     kept = _kept_as_written(written.holding(filled), value) | filler.expressions
-    return ReadSection(value, _stored_form(value, kept, filler.numbers))
+    return ReadSection(value, _stored_form(value, kept, filler.numbers), filler.doubts)
 
 
 def _reopened(data: Any) -> Any:
@@ -60,8 +75,10 @@ def _reopened(data: Any) -> Any:
 class _Filler:
     """Works out the expressions in one section, and remembers where they stood."""
 
-    def __init__(self, parameters: ParameterTable) -> None:
+    def __init__(self, parameters: ParameterTable, drawn: Kind | None) -> None:
         self._parameters = parameters
+        self._drawn = drawn
+        self.doubts: list[Problem] = []
         self._unknown_names: dict[KeyPath, str] = {}
         self.expressions: dict[KeyPath, str] = {}
         """Those that read a parameter, with their times as numbers."""
@@ -70,6 +87,7 @@ class _Filler:
 
     def filled(self, entry: Entry) -> Any:
         """Return the number that a lone value stands for, or else the value as it is, for its field to judge."""
+        self._check_unit(entry)
         if entry.kind is None or not entry.kind.is_number or not is_expression(entry.value):
             return entry.value
         try:
@@ -88,6 +106,16 @@ class _Filler:
             self.numbers[entry.path] = node.value
         is_whole = node.value.is_integer() and abs(node.value) < _LARGEST_EXACT_WHOLE
         return int(node.value) if is_whole else node.value
+
+    def _check_unit(self, entry: Entry) -> None:
+        if not isinstance(entry.value, str | WrittenQuantity):
+            return
+        kind = entry.kind_due(self._drawn)
+        if kind is Kind.NUMBER and not is_expression(entry.value):
+            return  # The spec's notices tell of that, in any model.
+        doubt = misplaced_unit(entry.value, kind, self._parameters.dimensions)
+        if doubt is not None:
+            self.doubts.append(Problem(doubt, entry.path))
 
     def explained(self, problem: Problem) -> Problem:
         """Return a fault of the section, in better words if it comes from a name that is no parameter."""

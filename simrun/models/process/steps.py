@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field
 
-from simrun.core.config import Count, parse_text
+from simrun.core.config import Count, Kind, parse_text
 from simrun.core.errors import InputError, KeyPath, brief, unknown
 from simrun.engine.steps.alarms import time_to_change
 from simrun.engine.steps.base import Step, Steps
@@ -98,16 +98,16 @@ class StepEntry:
         return self.reader.values.value(self.data, self.path)
 
     def time(self) -> Value:
-        return self.reader.values.value(self.data, self.path, is_time=True)
+        return self.reader.values.value(self.data, self.path, Kind.TIME)
 
     def chance(self) -> Value:
-        chance = self.value()
+        chance = self.reader.values.value(self.data, self.path, Kind.CHANCE)
         if isinstance(chance, Number) and not 0 <= chance.value <= 1:
             self._report(f"must be from 0 to 1, or like 60%; not {chance.value:g}")
         return chance
 
     def count(self, least: int = 0) -> Value:
-        count = self.value()
+        count = self.reader.values.value(self.data, self.path, Kind.COUNT)
         if isinstance(count, Number) and (count.value < least or count.value % 1):
             self._report(f"must be a whole number from {least} up, not {count.value:g}")
         return count
@@ -189,7 +189,7 @@ class StepEntry:
                     raise InputError("must be a resource's name, a list of them, {NAME: count}, or {any: [...]}")
                 amount = 1
                 if isinstance(self.data, dict):
-                    amount = self.reader.values.number(self.data[entry.data], entry.path, _ServerCount)
+                    amount = self.reader.values.number(self.data[entry.data], entry.path, _ServerCount, Kind.COUNT)
                 name = self.reader.declared_name("resource", entry.data)
                 amounts[name] = amounts.get(name, 0) + amount
         return amounts

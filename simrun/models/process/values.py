@@ -1,17 +1,19 @@
 """Reading the values of a process: numbers, expressions, distributions, labels and cases."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from simrun.core import units
-from simrun.core.config import Chance, Config, check_sums_to_one, parse_text, read_as
+from simrun.core.config import Chance, Config, Kind, check_sums_to_one, parse_text, read_as
 from simrun.core.errors import InputError, KeyPath, Problem, Problems, brief, unknown
 from simrun.core.paths import AsWritten, opened
 from simrun.engine.steps.values import Cases, Scaled, Value
 from simrun.expressions.syntax import Name, Node, Number, names_in
 from simrun.inputs.distributions.atomic import Discrete
 from simrun.inputs.distributions.catalog import AnyDistribution, Duration
-from simrun.models.process.parameters import ParameterTable, in_plain_form
+from simrun.models.process.misplaced_units import dimension_of, misplaced_unit
+from simrun.models.process.parameters import ParameterTable, in_plain_form, is_expression
 from simrun.models.process.sections import read_section
 
 # These bound the work, and the recursion, that a spec can ask for.
@@ -60,6 +62,20 @@ class ValueReader:
         self.expressions: list[tuple[KeyPath, Node]] = []
         """Their names are checked once all the attributes are known."""
         self.rates: list[WrittenRate] = []
+        self.doubts: list[Problem] = []
+        """Of times and rates in keys of another kind."""
+
+    def add_parameter(self, name: str, data: Any) -> None:
+        """Read a parameter, which may be written with those before it."""
+        self.parameters.values[name] = self.number(data, ("parameters", name))
+        dimension = dimension_of(data, self.parameters.dimensions)
+        if dimension is not None:
+            self.parameters.dimensions[name] = dimension
+
+    def _check_unit(self, data: Any, path: KeyPath, kind: Kind | None) -> None:
+        doubt = misplaced_unit(data, kind, self.parameters.dimensions)
+        if doubt is not None:
+            self.doubts.append(Problem(doubt, path))
 
     def expression(self, data: Any, path: KeyPath) -> Node:
         """Read a number, a time or an expression."""
@@ -72,8 +88,9 @@ class ValueReader:
             return node
         return _STAND_IN
 
-    def number(self, data: Any, path: KeyPath, annotation: Any = float) -> Any:
-        """Read a number of this type, which may be written with parameters."""
+    def number(self, data: Any, path: KeyPath, annotation: Any = float, kind: Kind | None = None) -> Any:
+        """Read a number of this type and kind, which may be written with parameters."""
+        self._check_unit(data, path, kind)
         with self.problems.at(*path):
             node = self.parameters.expression(data)
             self.stored[path] = in_plain_form(data)
@@ -83,15 +100,21 @@ class ValueReader:
             return read_as(annotation, node.value)
         return 1
 
-    def section(self, data: Any, path: KeyPath, annotation: Any) -> Any:
-        """Read something with keys of its own, such as a distribution. For a faulty one, return None."""
+    def section(self, data: Any, path: KeyPath, annotation: Any, drawn: Kind | None = None) -> Any:
+        """Read something with keys of its own, such as a distribution. For a faulty one, return None.
+
+        `drawn` is the kind of a distribution's draws, if that is known.
+        """
         with self.problems.at(*path):
-            value, self.stored[path] = read_section(data, annotation, self.parameters)
+            value, self.stored[path], doubts = read_section(data, annotation, self.parameters, drawn)
+            self.doubts += [replace(doubt, path=(*path, *doubt.path)) for doubt in doubts]
+            if doubts and isinstance(data, str | float) and not is_expression(data):
+                self.stored[path] = in_plain_form(data)  # As a constant it would forget its unit.
             return value
         return None
 
-    def value(self, data: Any, path: KeyPath, is_time: bool = False, attribute: str = "", depth: int = 0) -> Value:
-        """Read any value. For an `attribute` with labels, it may be a label or their chances."""
+    def value(self, data: Any, path: KeyPath, kind: Kind | None = None, attribute: str = "", depth: int = 0) -> Value:
+        """Read any value of this kind. For an `attribute` with labels, it may be a label or their chances."""
         labels = self.labels.get(attribute, ())
         with self.problems.at(*path):
             if depth > DEEPEST:
@@ -101,16 +124,17 @@ class ValueReader:
             if isinstance(data, str) and data in labels:
                 return Number(labels.index(data))
             if isinstance(data, Config):
-                return self._distribution(data, path, is_time)
+                return self._distribution(data, path, kind)
             if not isinstance(data, dict):
-                return self._duration(data, path) if is_time else self.expression(data, path)
+                self._check_unit(data, path, kind)
+                return self._duration(data, path) if kind is Kind.TIME else self.expression(data, path)
             if "labels" in data:
                 return self._drawn_label(data, path, labels)
             if "type" in data or not ("by" in data or "cases" in data):
-                return self._distribution(data, path, is_time)
+                return self._distribution(data, path, kind)
             check_keys(data, ("by", "cases"))
             by, cases = self.cases(data, path)
-            return Cases(by, tuple(self.value(case, at, is_time, attribute, depth + 1) for case, at in cases))
+            return Cases(by, tuple(self.value(case, at, kind, attribute, depth + 1) for case, at in cases))
         return _STAND_IN
 
     def _duration(self, data: Any, path: KeyPath) -> Node:
@@ -121,12 +145,12 @@ class ValueReader:
             raise InputError(f"is a duration, and cannot be {node.value:g}")
         return node
 
-    def _distribution(self, data: dict[str, Any] | Config, path: KeyPath, is_time: bool) -> Value:
+    def _distribution(self, data: dict[str, Any] | Config, path: KeyPath, kind: Kind | None) -> Value:
         """Read a distribution, whose key `times` is an expression that multiplies each draw."""
-        annotation = Duration if is_time else AnyDistribution
+        annotation = Duration if kind is Kind.TIME else AnyDistribution
         keys = data.entries if isinstance(data, AsWritten) else data
         if not (isinstance(keys, dict) and "times" in keys):
-            return self.section(data, path, annotation) or _STAND_IN
+            return self.section(data, path, annotation, kind) or _STAND_IN
         if isinstance(data, AsWritten):
             unscaled = data.section
         else:
@@ -148,7 +172,10 @@ class ValueReader:
         if not labels:
             raise InputError("only an attribute can have labels", "labels")
         earlier_faults = len(self.problems.found)
-        chances = {label: self.number(chance, (*path, "labels", label), Chance) for label, chance in written.items()}
+        chances = {
+            label: self.number(chance, (*path, "labels", label), Chance, Kind.CHANCE)
+            for label, chance in written.items()
+        }
         for label in chances:
             if label not in labels:
                 raise InputError(unknown("label", label, labels), "labels", label)

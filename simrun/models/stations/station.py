@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from simrun.core.config import AnyCase, Chance, Config, Count, Fixed, ReadBy, Whole
+from simrun.core.config import AnyCase, Chance, Config, Count, Fixed, Multiplier, ReadBy, Whole
 from simrun.core.errors import Problems
 from simrun.inputs.arrivals import Arrivals, read_arrivals
 from simrun.inputs.distributions.catalog import Duration
@@ -44,7 +44,7 @@ class Station(Config, ServerPool):
     initial: Fixed[Annotated[Any, per_class(read_head_count, Whole)]] = Field(
         0, description="The number present at time zero."
     )
-    batch: Annotated[Duration, AfterValidator(check_batch)] | None = Field(
+    batch: Multiplier[Annotated[Duration, AfterValidator(check_batch)]] | None = Field(
         None, description="How many come at each arrival."
     )
     balking: list[Chance] | None = Field(
