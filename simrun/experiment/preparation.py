@@ -8,7 +8,8 @@ import numpy as np
 from simrun.core.errors import blaming_scenario
 from simrun.experiment.clocks import on_one_timetable, with_demands
 from simrun.experiment.pilots import Pilot, pilot_size, run_pilot, run_probe, steps_per_observation
-from simrun.expressions.syntax import Node
+from simrun.expressions.syntax import Call, Node, walk
+from simrun.inputs.own_units import without_own_units
 from simrun.inputs.streams import Purpose, Streams, digest_of
 from simrun.intervals.design import Design, design, look_ahead_distributions
 from simrun.intervals.estimator import Estimator
@@ -70,6 +71,9 @@ class Preparation:
         """A run for each estimator; by default, for each of the spec's."""
         estimators = estimators or self._spec.estimators
         streams = streams_of(self._spec, scenario.name)
+        if any(map(_has_gradient, scenario.measures.values())):
+            # Like every other result, a gradient is in the spec's unit, whatever unit its input was written in.
+            scenario = replace(scenario, model=without_own_units(scenario.model))
         with blaming_scenario(scenario.name):
             if isinstance(scenario.model, WatchesGrowth):
                 scenario.model.check_for_growth(streams.for_purpose(Purpose.PILOT))
@@ -173,6 +177,10 @@ def planned(run_design: Design, meanings: dict[str, Node], piloted: Set[str], pi
     for control in run_design.controls:
         planner.add_control(*control)
     return planner.plan()
+
+
+def _has_gradient(measure: Node) -> bool:
+    return any(isinstance(node, Call) and node.function == "gradient" for node in walk(measure))
 
 
 def _survey(scenario: Scenario, streams: Streams, estimators: Sequence[Estimator]) -> _Survey:

@@ -99,13 +99,13 @@ def test_a_file_within_an_input_with_a_unit_is_still_found_and_resampled(tmp_pat
 
 @pytest.mark.parametrize("mean", [60, "1min"])
 @pytest.mark.parametrize("method", ["ipa", "finite_difference"])
-def test_a_gradient_is_for_one_more_of_the_inputs_unit(mean, method):
+def test_a_gradient_is_in_the_specs_unit(mean, method):
     model = mm1(0.5, service=exponential(mean) | SECONDS)
     estimator = {"type": "auto", "steps": 200_000, "gradient": method}
     (found,) = run(model, "gradient(mean(sojourn), service.mean)", estimator, time_unit="minute").estimates
     # The sojourn is m / (1 - m / 2) minutes, whose slope at m = 1 is 4.
-    assert found.truth == pytest.approx(4 / 60)
-    assert_agrees(found, 4 / 60, within=0.15)
+    assert found.truth == pytest.approx(4)
+    assert_agrees(found, 4, within=0.15)
 
 
 @pytest.mark.parametrize("place", PLACES)
