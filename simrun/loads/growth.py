@@ -11,7 +11,8 @@ from simrun.core.arrays import Floats
 from simrun.core.errors import RunError
 from simrun.inputs.time_scales import TimeScale, common_cycle
 from simrun.loads.description import OfferedWork, Rhythm
-from simrun.loads.pool_load import PoolLoad, arrival_dispersion
+from simrun.loads.pool_load import PoolLoad
+from simrun.loads.variability import variabilities
 
 # The first look is after so many arrivals, and after so many bursts of the size that the inputs' variance implies.
 _ARRIVALS_AT_FIRST_LOOK = 2**13
@@ -27,7 +28,7 @@ _RISE_BETWEEN_COUNTS = 1.04
 # exactly full load, and by a half below that. These are the least ratios that count as growth.
 _RATIO_OF_A_LONG_LINE = 0.75
 _RATIO_OF_A_STARVED_LINE = 0.85
-# A line is long at so many standard deviations of the number of arrivals.
+# A line is long at so many standard deviations of what chance alone would make it at full load.
 _LONG_IN_DEVIATIONS = 6
 # A line is starved if it holds more than so many, and half of them joined it before this share of the run.
 _FEWEST_STARVED = 200
@@ -56,17 +57,6 @@ def _time_of_first_look(system: OfferedWork, scales: Sequence[TimeScale]) -> flo
     return max(slowest, common_cycle(timetables) or 0.0, _CYCLES_AT_FIRST_LOOK * max(cycles, default=0.0))
 
 
-def _variabilities(system: OfferedWork, loads: list[PoolLoad]) -> list[float]:
-    """What each arrival adds to the variance of a line: through the arrivals' dispersion, or a pool's holdings."""
-    variabilities = [arrival_dispersion(system)]
-    for load in loads:
-        if load.mean_working < math.inf and 0 < load.mean < math.inf:
-            variabilities.append(load.mean_square / load.mean**2 - 1)
-        if load.pools[0].breakdowns and load.pools[0].breakdowns.repair.finite_moments < 2:
-            variabilities.append(math.inf)
-    return variabilities
-
-
 class _Look(NamedTuple):
     """How many had come, how many were waiting, and the fewest that were seen waiting since the look before."""
 
@@ -84,9 +74,9 @@ class GrowthWatch:
     """
 
     def __init__(self, system: OfferedWork, loads: list[PoolLoad], scales: Sequence[TimeScale]) -> None:
-        variabilities = _variabilities(system, loads)
-        finite = [variability for variability in variabilities if math.isfinite(variability)]
-        has_heavy_tail = len(finite) < len(variabilities)
+        by_cause = list(variabilities(system, loads, scales))
+        finite = [variability for variability in by_cause if math.isfinite(variability)]
+        has_heavy_tail = len(finite) < len(by_cause)
         self._variability = max([1.0, *finite])
         self._looks: deque[_Look] = deque(maxlen=_LOOKS_WITH_A_HEAVY_TAIL if has_heavy_tail else _LOOKS)
         self._time_of_first_look = _time_of_first_look(system, scales)
@@ -148,13 +138,15 @@ class GrowthWatch:
         has_long_troughs = (fewest_waiting[1:] > long_line[:-1]).all()
         if was_long.all() and has_long_troughs and later.sum() > _RATIO_OF_A_LONG_LINE * earlier.sum():
             return True
-        if least_ratio > _RATIO_OF_A_STARVED_LINE and waiting_since.size > _FEWEST_STARVED:
+        # Until a long line is a small part of the arrivals, chance alone can make a wait as long as a starved one.
+        can_tell_starving = long_line[-1] < (1 - _STARVED_SINCE) * arrivals[-1]
+        if can_tell_starving and least_ratio > _RATIO_OF_A_STARVED_LINE and waiting_since.size > _FEWEST_STARVED:
             return bool(np.median(waiting_since) < _STARVED_SINCE * now)
         return False
 
     @property
     def has_judged(self) -> bool:
-        """Whether it has had enough looks to see any growth but the slightest, and the line has not stayed long."""
+        """Whether the line has fallen back and been short, after enough looks to see any growth but the slightest."""
         if not self._has_all_looks or self._looks[0].arrivals < 2 * _ARRIVALS_AT_FIRST_LOOK:
             return False
-        return self._looks[-1].fewest_waiting <= self._long_line(self._looks[-2])
+        return self._has_fallen_back() and self._looks[-1].fewest_waiting <= self._long_line(self._looks[-2])

@@ -134,3 +134,22 @@ def test_a_line_that_has_lately_fallen_back_is_not_growing(dip, is_stopped):
         except RunError:
             stopped = True
     assert stopped is is_stopped
+
+
+SLOW_DAYS = {"type": "daily", "base": 1, "effect": {"type": "gamma", "mean": 1, "sd": 0.8}, "period": 4000}
+HALF_BROKEN = {"breakdowns": {"uptime": exponential(5000), "repair": exponential(5000)}}
+
+
+@pytest.mark.parametrize("model", [hidden_load(poisson(0.85), SLOW_DAYS), hidden_load(poisson(0.47), desk=HALF_BROKEN)])
+def test_a_spell_of_bad_days_or_long_repairs_is_not_yet_growth(model):
+    """Either moves thousands of customers at a time, so a fifth of 320,000 may be waiting by chance."""
+    watch = load({"model": model}).scenarios[0].model.growth_watch()
+
+    def show(arrivals):
+        watch.look(arrivals, 2 * arrivals, np.zeros(arrivals // 5), lambda: "the queue")
+
+    for arrivals in (40_000, 80_000, 160_000, 320_000):
+        show(arrivals)
+    with pytest.raises(RunError, match="keeps growing"):
+        for arrivals in (640_000, 1_280_000, 2_560_000, 5_120_000):
+            show(arrivals)
