@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ _LONG_IN_DEVIATIONS = 6
 # A line is starved if it holds more than so many, and half of them joined it before this share of the run.
 _FEWEST_STARVED = 200
 _STARVED_SINCE = 0.75
+# Between looks it must also keep this share of its length, since hardly anyone leaves it.
+_KEPT_BY_A_STARVED_LINE = 0.9
 
 
 def may_grow_unseen(system: OfferedWork, loads: list[PoolLoad]) -> bool:
@@ -138,11 +141,23 @@ class GrowthWatch:
         has_long_troughs = (fewest_waiting[1:] > long_line[:-1]).all()
         if was_long.all() and has_long_troughs and later.sum() > _RATIO_OF_A_LONG_LINE * earlier.sum():
             return True
+        return self._is_starved(now, waiting_since)
+
+    def _is_starved(self, now: float, waiting_since: Floats) -> bool:
+        """Whether a line that is not long has risen evenly, and has mostly waited for much of the run.
+
+        Long waits are not enough: a stable line near full load has them under `lifo`, but it rises and falls.
+        """
+        latest = self._looks[-1]
         # Until a long line is a small part of the arrivals, chance alone can make a wait as long as a starved one.
-        can_tell_starving = long_line[-1] < (1 - _STARVED_SINCE) * arrivals[-1]
-        if can_tell_starving and least_ratio > _RATIO_OF_A_STARVED_LINE and waiting_since.size > _FEWEST_STARVED:
-            return bool(np.median(waiting_since) < _STARVED_SINCE * now)
-        return False
+        if latest.waiting <= _FEWEST_STARVED or self._long_line(latest) >= (1 - _STARVED_SINCE) * latest.arrivals:
+            return False
+        for before, after in pairwise(self._looks):
+            ratio = (after.waiting / after.arrivals) / (before.waiting / before.arrivals)
+            is_even = _RATIO_OF_A_STARVED_LINE < ratio < 1 / _RATIO_OF_A_STARVED_LINE
+            if not is_even or after.fewest_waiting < _KEPT_BY_A_STARVED_LINE * before.waiting:
+                return False
+        return bool(np.median(waiting_since) < _STARVED_SINCE * now)
 
     @property
     def has_judged(self) -> bool:

@@ -1,5 +1,7 @@
 """A queue that grows though no formula says so stops the run, and one that does not is left alone."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -126,14 +128,10 @@ def test_a_line_that_has_lately_fallen_back_is_not_growing(dip, is_stopped):
     """Half of all who have come are waiting at each look, which is 4,096 at the first."""
     watch = load({"model": hidden_load(poisson(0.5))}).scenarios[0].model.growth_watch()
     counts = {8192: 4096, 16_384: 8192, 32_768: 16_384, 50_000: 25_000 if dip is None else dip, 65_536: 32_768}
-    stopped = False
-    for arrivals, waiting in counts.items():
-        assert watch.is_due(arrivals, arrivals)
-        try:
+    with pytest.raises(RunError, match="keeps growing") if is_stopped else nullcontext():
+        for arrivals, waiting in counts.items():
+            assert watch.is_due(arrivals, arrivals)
             watch.look(arrivals, arrivals, np.full(waiting, float(arrivals)), lambda: "the queue")
-        except RunError:
-            stopped = True
-    assert stopped is is_stopped
 
 
 SLOW_DAYS = {"type": "daily", "base": 1, "effect": {"type": "gamma", "mean": 1, "sd": 0.8}, "period": 4000}
@@ -153,3 +151,15 @@ def test_a_spell_of_bad_days_or_long_repairs_is_not_yet_growth(model):
     with pytest.raises(RunError, match="keeps growing"):
         for arrivals in (640_000, 1_280_000, 2_560_000, 5_120_000):
             show(arrivals)
+
+
+@pytest.mark.parametrize(
+    ("lengths", "is_starved"),
+    [([80, 160, 320, 480, 640], True), ([80, 160, 320, 150, 640], False), ([20, 160, 320, 480, 640], False)],
+)
+def test_a_short_line_of_long_waits_is_starved_only_if_it_rises_evenly(lengths, is_starved):
+    """A stable line near full load has such waits under lifo."""
+    watch = load({"model": hidden_load(poisson(0.5))}).scenarios[0].model.growth_watch()
+    with pytest.raises(RunError, match="keeps growing") if is_starved else nullcontext():
+        for arrivals, length in zip([8192, 16_384, 32_768, 50_000, 65_536], lengths, strict=True):
+            watch.look(arrivals, arrivals, np.zeros(length), lambda: "the queue")
