@@ -1,7 +1,6 @@
 """Telling, while a steady-state model runs, that a queue grows without end. A false stop is worse than a late one."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -81,7 +80,9 @@ class GrowthWatch:
         finite = [variability for variability in by_cause if math.isfinite(variability)]
         has_heavy_tail = len(finite) < len(by_cause)
         self._variability = max([1.0, *finite])
-        self._looks: deque[_Look] = deque(maxlen=_LOOKS_WITH_A_HEAVY_TAIL if has_heavy_tail else _LOOKS)
+        self._looks_needed = _LOOKS_WITH_A_HEAVY_TAIL if has_heavy_tail else _LOOKS
+        self._latest_looks = np.empty((0, len(_Look._fields)))
+        """A row for each. It is an array, so that a checkpoint can hold it."""
         self._time_of_first_look = _time_of_first_look(system, scales)
         self._arrivals_at_next_look = max(_ARRIVALS_AT_FIRST_LOOK, _BURSTS_AT_FIRST_LOOK * self._variability)
         self._arrivals_at_next_count = self._arrivals_at_next_look
@@ -102,7 +103,8 @@ class GrowthWatch:
             next_count = _RISE_BETWEEN_COUNTS * arrivals if self._fewest_waiting else math.inf
             self._arrivals_at_next_count = min(next_count, self._arrivals_at_next_look)
             return
-        self._looks.append(_Look(arrivals, waiting_since.size, self._fewest_waiting))
+        look = _Look(arrivals, waiting_since.size, self._fewest_waiting)
+        self._latest_looks = np.vstack([self._latest_looks, look])[-self._looks_needed :]
         self._fewest_waiting = math.inf
         self._arrivals_at_next_look = 2 * arrivals
         self._arrivals_at_next_count = _RISE_BETWEEN_COUNTS * arrivals
@@ -113,8 +115,12 @@ class GrowthWatch:
             )
 
     @property
+    def _looks(self) -> list[_Look]:
+        return [_Look(*row) for row in self._latest_looks.tolist()]
+
+    @property
     def _has_all_looks(self) -> bool:
-        return len(self._looks) == self._looks.maxlen
+        return len(self._latest_looks) == self._looks_needed
 
     def _long_line(self, look: _Look) -> float:
         """The length from which a line is long, at the time of a look."""
@@ -128,7 +134,7 @@ class GrowthWatch:
         return later[-1].fewest_waiting <= oldest.waiting
 
     def _has_kept_pace(self, now: float, waiting_since: Floats) -> bool:
-        arrivals, waiting, fewest_waiting = np.array(self._looks).T
+        arrivals, waiting, fewest_waiting = self._latest_looks.T
         shares = waiting / arrivals
         least_ratio = (shares[1:] / shares[:-1]).min()
         long_line = np.array([self._long_line(look) for look in self._looks])
