@@ -63,7 +63,7 @@ class _Look(NamedTuple):
     """How many had come, how many were waiting, and the fewest that were seen waiting since the look before."""
 
     arrivals: float
-    waiting: int
+    waiting: float
     fewest_waiting: float
 
 
