@@ -1,8 +1,9 @@
 """The columns of a process: what they mean, and how they follow from the engine's output."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,7 +25,9 @@ from simrun.engine.steps.resources import Resource
 from simrun.measures.columns import OBSERVATION, TIME, Column, amount, count, duration
 
 
-def recipes_of(process: Description) -> dict[str, ColumnRecipe]:
+# A scenario is asked for its columns several times while it is prepared.
+@lru_cache(maxsize=1)
+def recipes_of(process: Description) -> Mapping[str, ColumnRecipe]:
     """How to make each of the process's columns, by name."""
     recipes: dict[str, ColumnRecipe] = {}
     if not all(entity.forever for entity in process.entities.values()):
